@@ -1,0 +1,67 @@
+import type { CheckpointConnection } from '../contracts/checkpoint-store.js';
+import { seal, unseal } from './envelope.js';
+import type { JournalState, Plan } from './journal-state.js';
+
+const KEY = 'journal';
+
+/** The last commit, and the plan after it if there is one. It is one record, so it changes whole or not at all. */
+export class Journal {
+  private constructor(
+    private readonly connection: CheckpointConnection,
+    readonly epoch: number,
+    private current: JournalState,
+  ) {}
+
+  /**
+   * Takes a new epoch. `resume` is also tried before that, so that a program which it refuses does not fence the one
+   * that is running.
+   */
+  static async open(
+    connection: CheckpointConnection,
+    where: string,
+    resume: (saved: JournalState | undefined) => JournalState,
+  ): Promise<Journal> {
+    const load = async (): Promise<JournalState> => {
+      const sealed = await connection.read(KEY);
+      return resume(sealed && (JSON.parse(unseal(sealed, `The journal in ${where}`).toString()) as JournalState));
+    };
+    await load();
+    const epoch = await connection.claim();
+    return new Journal(connection, epoch, await load());
+  }
+
+  get state(): JournalState {
+    return this.current;
+  }
+
+  /** Makes a change durable before it shows in `state`. With no change, it tests that this epoch still stands. */
+  async save(change: Partial<JournalState> = {}): Promise<void> {
+    const text = JSON.stringify({ ...this.current, ...change });
+    await this.connection.write(this.epoch, KEY, seal(Buffer.from(text)));
+    // Read back, so that a first run sees its plan exactly as a replay will.
+    this.current = JSON.parse(text) as JournalState;
+  }
+
+  plan(plan: Plan): Promise<void> {
+    return this.save({ plan, firstTime: this.current.firstTime ?? plan.time, lastTime: plan.time });
+  }
+
+  /** `written` holds, by output key, the partitions whose ledger entries are now at the planned time. */
+  commit(written: ReadonlyMap<string, readonly number[]>): Promise<void> {
+    const { sources, outputs, plan } = this.current;
+    const { time, sources: planned } = plan!;
+    return this.save({
+      plan: undefined,
+      sources: sources.map((source) =>
+        source.retired !== true && Object.hasOwn(planned, source.key)
+          ? { ...source, position: planned[source.key]!.position }
+          : source,
+      ),
+      outputs: outputs.map((output) => {
+        const partitions = written.get(output.key) ?? [];
+        if (partitions.length === 0) return output;
+        return { ...output, writes: { ...output.writes, ...Object.fromEntries(partitions.map((p) => [p, { time }])) } };
+      }),
+    });
+  }
+}

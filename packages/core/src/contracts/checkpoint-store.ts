@@ -1,0 +1,23 @@
+/** Durable named blobs with one writer at a time. */
+export interface CheckpointStore {
+  /** Where the checkpoint is, for logs. Free of secrets. */
+  readonly description: string;
+  /** Opening disturbs no running pipeline. A store that several pipelines share keeps them apart by `pipeline`. */
+  open(pipeline: string | undefined): Promise<CheckpointConnection>;
+}
+
+/**
+ * An open store. Keys are lower-case letters, digits and hyphens. To report an outage, throw a `MillraceError` with
+ * `retryable: true`; the same connection is then tried again.
+ */
+export interface CheckpointConnection {
+  /** Takes an epoch higher than all before it. Once this resolves, no write under an earlier one can take effect. */
+  claim(): Promise<number>;
+  read(key: string): Promise<Uint8Array | undefined>;
+  list(): Promise<string[]>;
+  /** All or nothing, and durable once it resolves. Throws the code `FENCED` unless `epoch` is the newest. */
+  write(epoch: number, key: string, bytes: Uint8Array): Promise<void>;
+  /** Does nothing if the key is absent. Throws the code `FENCED` unless `epoch` is the newest. */
+  remove(epoch: number, key: string): Promise<void>;
+  close(): Promise<void>;
+}

@@ -1,0 +1,94 @@
+import { types } from 'node:util';
+import { MillraceError } from '../contracts/errors.js';
+import { typeName } from './options.js';
+import { isPlainObject } from './plain-object.js';
+
+const MAX_VALUE_DEPTH = 500;
+
+export interface CopyNotes {
+  /** Set if the value holds something that msgpackr would change. */
+  unusual: boolean;
+}
+
+/** A deep copy of a value that may pass through a shuffle. Throws on one that would not keep its type. */
+export function copyValue(value: unknown, notes: CopyNotes = { unusual: false }, depth = 0): unknown {
+  switch (typeof value) {
+    case 'string':
+      if (!value.isWellFormed() || value.startsWith('\ufeff')) notes.unusual = true;
+      return value;
+    case 'number':
+      if (Object.is(value, -0)) notes.unusual = true;
+      return value;
+    case 'bigint':
+      if (BigInt.asIntN(64, value) !== value) notes.unusual = true;
+      return value;
+    case 'boolean':
+    case 'undefined':
+      return value;
+    case 'object':
+      return value === null ? null : copyObject(value, notes, depth + 1);
+    default:
+      throw unsupported(value);
+  }
+}
+
+function copyObject(value: object, notes: CopyNotes, depth: number): unknown {
+  if (depth > MAX_VALUE_DEPTH) {
+    throw new MillraceError(
+      'VALUE_UNSUPPORTED',
+      `A value is nested more than ${MAX_VALUE_DEPTH} deep, or contains itself.`,
+      {
+        fix: 'Flatten it, or replace the back-reference by an id.',
+      },
+    );
+  }
+  if (Array.isArray(value) && value.constructor.name === 'Array') {
+    const copy: unknown[] = [];
+    for (let i = 0; i < value.length; i++) copy.push(copyValue(value[i], notes, depth));
+    return copy;
+  }
+  if (isPlainObject(value)) return copyFields(value, notes, depth);
+  const className = (value.constructor as { name: string } | undefined)?.name;
+  if (Buffer.isBuffer(value)) return Buffer.from(value);
+  if (types.isUint8Array(value) && className === 'Uint8Array') {
+    notes.unusual = true;
+    return value.slice();
+  }
+  if (types.isDate(value) && className === 'Date') {
+    if (!(value.getTime() >= 0 && value.getUTCFullYear() < 2100)) notes.unusual = true;
+    return new Date(value.getTime());
+  }
+  if (types.isMap(value) && className === 'Map') {
+    return new Map(Array.from(value, ([key, item]) => [copyValue(key, notes, depth), copyValue(item, notes, depth)]));
+  }
+  if (types.isSet(value) && className === 'Set')
+    return new Set(Array.from(value, (item) => copyValue(item, notes, depth)));
+  throw unsupported(value);
+}
+
+function copyFields(value: Record<string, unknown>, notes: CopyNotes, depth: number): Record<string, unknown> {
+  const copy: Record<string, unknown> = {};
+  for (const name of Object.keys(value)) {
+    const field = copyValue(value[name], notes, depth);
+    if (name in Object.prototype || name === 'toJSON') {
+      notes.unusual = true;
+      Object.defineProperty(copy, name, { value: field, enumerable: true, writable: true, configurable: true });
+    } else {
+      copy[copyValue(name, notes) as string] = field;
+    }
+  }
+  return copy;
+}
+
+function unsupported(value: unknown): MillraceError {
+  return new MillraceError(
+    'VALUE_UNSUPPORTED',
+    `A shuffled value holds ${typeName(value)}, which would not keep its type.`,
+    {
+      fix:
+        value instanceof Promise
+          ? 'Make the function synchronous.'
+          : 'Use primitives, dates, bytes, arrays, plain objects, Maps and Sets; `{ ...value }` makes an instance plain.',
+    },
+  );
+}

@@ -1,0 +1,29 @@
+import { canonicalKey } from './keys.js';
+import { copyValue } from './copy-value.js';
+
+/** Values by key, compared by value, in the order that the keys first came. A slot indexes `keys` and `values`. */
+export class KeyTable {
+  readonly keys: unknown[] = [];
+  readonly values: unknown[] = [];
+  /** Generated loops look string keys up here directly. */
+  readonly primitiveSlots = new Map<unknown, number>();
+  private readonly compositeSlots = new Map<string, number>();
+
+  find(key: unknown): number | undefined {
+    return isPrimitiveKey(key) ? this.primitiveSlots.get(key) : this.compositeSlots.get(canonicalKey(key));
+  }
+
+  /** Keeps copies, so that a reducer that changes its first argument changes no record that is read again. */
+  insert(key: unknown, value: unknown): void {
+    const copy = copyValue(value);
+    if (isPrimitiveKey(key)) this.primitiveSlots.set(key, this.keys.length);
+    else this.compositeSlots.set(canonicalKey(key), this.keys.length);
+    this.keys.push(key === 0 ? 0 : copyValue(key));
+    this.values.push(copy);
+  }
+}
+
+function isPrimitiveKey(key: unknown): boolean {
+  const type = typeof key;
+  return type === 'string' || type === 'number' || type === 'bigint' || type === 'boolean';
+}

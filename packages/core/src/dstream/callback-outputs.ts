@@ -1,0 +1,59 @@
+import { userCodeFailed } from '../contracts/errors.js';
+import type { OutputId } from '../contracts/sink.js';
+import { estimateSize } from '../data/estimate-size.js';
+import { formatRecord } from '../data/format-record.js';
+import { arrayDataset, collectPartition } from '../rdd/dataset.js';
+import { gather } from '../rdd/gather.js';
+import { RDD } from '../rdd/rdd.js';
+import type { Operator } from '../rdd/steps.js';
+import type { CallbackOutput } from './graph.js';
+
+type Run = CallbackOutput['run'];
+
+const RULE = '-'.repeat(43);
+
+/** Reads the whole batch although it shows a few records, so that a bad one further on is not passed over. */
+export function print(most: number): Run {
+  return async ({ job, time }, dataset) => {
+    const heads = await gather(job, dataset.partitions, async (partition) => {
+      const lines: string[] = [];
+      for await (const chunk of dataset.compute(job, partition)) {
+        for (const record of chunk.slice(0, most + 1 - lines.length)) lines.push(formatRecord(record));
+      }
+      return lines;
+    });
+    if (heads === undefined) return;
+    const lines = heads.flat() as string[];
+    const shown = [...lines.slice(0, most), ...(lines.length > most ? ['...'] : [])];
+    console.log('%s', [RULE, `Time: ${time} ms`, RULE, ...shown, ''].join('\n'));
+  };
+}
+
+export function foreachRDD({ label, fn }: Operator<(rdd: RDD<unknown>, time: number) => unknown>): Run {
+  return async ({ job, time, rddSettings }, dataset) => {
+    const partitions = await gather(job, dataset.partitions, (partition) => collectPartition(job, dataset, partition));
+    if (partitions === undefined) return;
+    try {
+      await fn(RDD.of(arrayDataset(partitions), rddSettings), time);
+    } catch (error) {
+      throw userCodeFailed(label, `batch ${time}`, error);
+    }
+  };
+}
+
+export function foreachPartition({ label, fn }: Operator<(records: unknown[], id: OutputId) => unknown>): Run {
+  return async ({ job, time }, dataset, idOf) => {
+    let largest = 0;
+    for (const partition of job.ownPartitions(dataset.partitions)) {
+      const records = await collectPartition(job, dataset, partition);
+      largest = Math.max(largest, estimateSize(records));
+      job.signal.throwIfAborted();
+      try {
+        await fn(records, idOf(partition));
+      } catch (error) {
+        throw userCodeFailed(label, `partition ${partition} of batch ${time}`, error);
+      }
+    }
+    job.heldBytes += largest;
+  };
+}

@@ -1,0 +1,65 @@
+import { DRIVER, type Exchange, type Message } from '../contracts/exchange.js';
+import { soloExchange } from './mailbox.js';
+
+/**
+ * One worker's part in one attempt at a batch. Every worker opens the same rounds in the same order, which is how a
+ * round's channel gets the same name on all of them.
+ */
+export class Job {
+  /** Roughly what operators have had to keep in memory. It sizes later batches. */
+  heldBytes = 0;
+  private rounds = 0;
+  private readonly states = new Map<object, unknown>();
+
+  constructor(
+    private readonly exchange: Exchange,
+    private readonly attempt: string,
+    readonly signal: AbortSignal,
+  ) {}
+
+  /** A job that this thread runs alone, as an RDD's actions do. */
+  static solo(signal: AbortSignal = new AbortController().signal): Job {
+    return new Job(soloExchange(), 'solo', signal);
+  }
+
+  get drives(): boolean {
+    return this.exchange.worker === DRIVER;
+  }
+
+  ownerOf(partition: number): number {
+    return partition % this.exchange.workers;
+  }
+
+  /** This worker's share of `count` partitions, in order. */
+  ownPartitions(count: number): number[] {
+    return Array.from({ length: count }, (_, index) => index).filter((p) => this.ownerOf(p) === this.exchange.worker);
+  }
+
+  /** What `owner` keeps for the length of this job. */
+  stateOf<State>(owner: object, create: () => State): State {
+    if (!this.states.has(owner)) this.states.set(owner, create());
+    return this.states.get(owner) as State;
+  }
+
+  /** Lets `speak` send, then waits until every worker has spoken, and gives what was sent to this one. */
+  async round(speak: (send: (to: number, message: Message) => Promise<void>) => Promise<void>): Promise<Message[]> {
+    const { exchange, signal } = this;
+    const channel = `${this.attempt}/${this.rounds++}`;
+    await speak((to, message) => exchange.send(to, channel, message));
+    for (let to = 0; to < exchange.workers; to++) await exchange.send(to, channel, { header: null });
+    const received: Message[] = [];
+    for (let from = 0; from < exchange.workers; from++) {
+      for (;;) {
+        const message = await exchange.receive(from, channel, signal);
+        if (message.header === null) break;
+        received.push(message);
+      }
+    }
+    return received;
+  }
+
+  /** Resolves once every worker has come this far. */
+  async barrier(): Promise<void> {
+    await this.round(() => Promise.resolve());
+  }
+}

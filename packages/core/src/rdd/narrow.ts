@@ -1,0 +1,107 @@
+import { userCodeFailed } from '../contracts/errors.js';
+import { KeyTable } from '../data/key-table.js';
+import { closureLoop } from './closure-loop.js';
+import type { Chunk, Dataset } from './dataset.js';
+import { generatedLoop } from './generated-loop.js';
+import type { Job } from './job.js';
+import { LoopFailure, type Loop } from './loop.js';
+import type { Reducer, Step } from './steps.js';
+
+let generationAllowed = true;
+
+function buildLoop(steps: readonly Step[], reducer: Reducer | undefined): Loop {
+  if (generationAllowed) {
+    try {
+      return generatedLoop(steps, reducer);
+    } catch (error) {
+      if (!(error instanceof EvalError)) throw error;
+      generationAllowed = false;
+    }
+  }
+  return closureLoop(steps, reducer);
+}
+
+/** A run of steps over a base that is not itself such a run. It is computed by one loop. */
+export class NarrowDataset implements Dataset {
+  private constructor(
+    private readonly base: Dataset,
+    private readonly steps: readonly Step[],
+  ) {}
+
+  static of(parent: Dataset, ...steps: Step[]): NarrowDataset {
+    return parent instanceof NarrowDataset
+      ? new NarrowDataset(parent.base, [...parent.steps, ...steps])
+      : new NarrowDataset(parent, steps);
+  }
+
+  get partitions(): number {
+    return this.base.partitions;
+  }
+
+  prepare(job: Job): Promise<void> {
+    return this.base.prepare(job);
+  }
+
+  compute(job: Job, partition: number): AsyncIterable<Chunk> {
+    return this.run(job, partition, undefined, () => [] as unknown[]);
+  }
+
+  /** Reduces a partition's pairs by key, in the loop that makes them. */
+  async combine(job: Job, partition: number, reducer: Reducer): Promise<KeyTable> {
+    const table = new KeyTable();
+    const run = this.run(job, partition, reducer, () => table);
+    while ((await run.next()).done !== true);
+    return table;
+  }
+
+  /** Finds the input behind an output by running the steps again, which costs nothing until something fails. */
+  async locate(job: Job, partition: number, index: number): Promise<string> {
+    const loop = closureLoop(this.steps, undefined);
+    let inputs = 0;
+    let outputs = 0;
+    for await (const chunk of this.base.compute(job, partition)) {
+      for (const record of chunk) {
+        const made: unknown[] = [];
+        loop([record], made);
+        outputs += made.length;
+        if (outputs > index) return this.base.locate(job, partition, inputs, record);
+        inputs++;
+      }
+    }
+    return `record ${index + 1} of partition ${partition}`;
+  }
+
+  private async *run<Into extends unknown[] | KeyTable>(
+    job: Job,
+    partition: number,
+    reducer: Reducer | undefined,
+    target: () => Into,
+  ): AsyncGenerator<Into> {
+    const loop = buildLoop(this.steps, reducer);
+    let done = 0;
+    for await (const chunk of this.base.compute(job, partition)) {
+      job.signal.throwIfAborted();
+      const into = target();
+      try {
+        loop(chunk, into);
+      } catch (error) {
+        if (!(error instanceof LoopFailure)) throw error;
+        const place = await locateOrGuess(job, this.base, partition, done + error.index, chunk[error.index]);
+        throw userCodeFailed((this.steps[error.step] ?? reducer)!.label, place, error.cause);
+      }
+      done += chunk.length;
+      yield into;
+    }
+  }
+}
+
+/** A failure to find the place must not hide the failure that is being reported. */
+export function locateOrGuess(
+  job: Job,
+  dataset: Dataset,
+  partition: number,
+  index: number,
+  record: unknown,
+): Promise<string> {
+  return dataset.locate(job, partition, index, record).catch(() => `record ${index + 1} of partition ${partition}`);
+}

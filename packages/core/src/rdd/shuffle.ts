@@ -1,0 +1,91 @@
+import { userCodeFailed } from '../contracts/errors.js';
+import { decodeBlock, encodeBlock } from '../data/serialization.js';
+import { CHUNK_RECORDS, type Chunk, type Dataset } from './dataset.js';
+import type { Job } from './job.js';
+
+/** Takes one input partition's records on their way to the partitions of a shuffle. */
+export class ShuffleWriter {
+  private readonly pending = new Map<number, unknown[]>();
+
+  constructor(private readonly send: (partition: number, records: Chunk) => Promise<void>) {}
+
+  add(partition: number, record: unknown): void {
+    const records = this.pending.get(partition);
+    if (records === undefined) this.pending.set(partition, [record]);
+    else records.push(record);
+  }
+
+  async flush(): Promise<void> {
+    for (const [partition, records] of this.pending) {
+      for (let start = 0; start < records.length; start += CHUNK_RECORDS) {
+        await this.send(partition, records.slice(start, start + CHUNK_RECORDS));
+      }
+    }
+    this.pending.clear();
+  }
+}
+
+type BlockHeader = [input: number, partition: number];
+
+/**
+ * Moves records between partitions. A partition's blocks are read in the order of the inputs that made them, whoever
+ * sent them and whenever, and are serialised even for this worker: so results do not depend on the number of workers.
+ */
+export class ShuffledDataset implements Dataset {
+  constructor(
+    private readonly parent: Dataset,
+    readonly partitions: number,
+    private readonly label: string,
+    private readonly distribute: (job: Job, input: number, writer: ShuffleWriter) => Promise<void>,
+  ) {}
+
+  async prepare(job: Job): Promise<void> {
+    await this.blocks(job);
+  }
+
+  async *compute(job: Job, partition: number): AsyncIterable<Chunk> {
+    for (const block of (await this.blocks(job)).get(partition) ?? []) {
+      job.signal.throwIfAborted();
+      yield decodeBlock(block);
+    }
+  }
+
+  locate(_job: Job, partition: number): Promise<string> {
+    return Promise.resolve(`a record in partition ${partition} of ${this.label}`);
+  }
+
+  private blocks(job: Job): Promise<Map<number, Uint8Array[]>> {
+    return job.stateOf(this, () => this.exchange(job));
+  }
+
+  private async exchange(job: Job): Promise<Map<number, Uint8Array[]>> {
+    await this.parent.prepare(job);
+    const messages = await job.round(async (send) => {
+      for (const input of job.ownPartitions(this.parent.partitions)) {
+        const writer = new ShuffleWriter((partition, records) => {
+          const header: BlockHeader = [input, partition];
+          return send(job.ownerOf(partition), { header, body: this.encode(records, input) });
+        });
+        await this.distribute(job, input, writer);
+        await writer.flush();
+      }
+    });
+    messages.sort((a, b) => (a.header as BlockHeader)[0] - (b.header as BlockHeader)[0]);
+    const blocks = new Map<number, Uint8Array[]>();
+    for (const { header, body } of messages) {
+      const [, partition] = header as BlockHeader;
+      if (!blocks.has(partition)) blocks.set(partition, []);
+      blocks.get(partition)!.push(body!);
+      job.heldBytes += body!.byteLength;
+    }
+    return blocks;
+  }
+
+  private encode(records: Chunk, input: number): Uint8Array {
+    try {
+      return encodeBlock(records);
+    } catch (error) {
+      throw userCodeFailed(this.label, `input partition ${input}`, error);
+    }
+  }
+}

@@ -1,0 +1,55 @@
+import { MillraceError } from '../contracts/errors.js';
+import { checkArgument, typeName } from '../data/options.js';
+import { aFunction } from '../data/rules.js';
+
+/** A user's function, and how to name it in an error. */
+export interface Operator<Fn = (record: unknown) => unknown> {
+  readonly label: string;
+  readonly fn: Fn;
+}
+
+export type Reducer = Operator<(a: unknown, b: unknown) => unknown>;
+
+/** An operator that needs one record at a time and no other partition. */
+export interface Step extends Operator {
+  readonly kind: 'map' | 'filter' | 'flatMap';
+}
+
+type PublicMethod = (...args: never[]) => unknown;
+
+/** Labels `fn` with the place in the user's program that called `method`. */
+export function operator<Fn>(method: PublicMethod, fn: unknown, id?: string): Operator<Fn> {
+  checkArgument(`${method.name}()`, fn, aFunction);
+  const holder: { stack?: unknown } = {};
+  Error.captureStackTrace(holder, method);
+  const site = /([^/\\( ]+:\d+):\d+\)?$/.exec(String(holder.stack).split('\n')[1] ?? '')?.[1];
+  const label = `${method.name}${id === undefined ? '' : ` '${id}'`}${site === undefined ? '' : ` at ${site}`}`;
+  return { label, fn: fn as Fn };
+}
+
+export function step(kind: Step['kind'], method: PublicMethod, fn: unknown): Step {
+  return { kind, ...operator(method, fn) };
+}
+
+/** The faults that loops report. They are calls, so that generated source holds no text of its own. */
+export const faults = {
+  promise(result: Promise<unknown>): never {
+    result.catch(() => undefined);
+    throw new MillraceError('ASYNC_OPERATOR', 'it returned a promise.', {
+      fix: 'Make the function synchronous, and do asynchronous work in foreachPartition or foreachRDD.',
+    });
+  },
+  /** Lets other iterables than arrays through. A string is nearly always a mistake for `[string]`. */
+  iterable(result: unknown): Iterable<unknown> {
+    if (result instanceof Promise) faults.promise(result);
+    if (typeof result === 'object' && result !== null && Symbol.iterator in result) return result as Iterable<unknown>;
+    throw new MillraceError('NOT_ITERABLE', `it returned ${typeName(result)}.`, {
+      fix: 'Return an array: [] for no record, [value] for one, [...text] for the characters of a string.',
+    });
+  },
+  notPair(record: unknown): never {
+    throw new MillraceError('NOT_A_PAIR', `the record is ${typeName(record)}, not a pair.`, {
+      fix: 'Map each record to [key, value] first.',
+    });
+  },
+};
