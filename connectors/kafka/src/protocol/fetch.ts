@@ -1,0 +1,49 @@
+import { int32, int64, int8, Reader, string, type Request } from './wire.js';
+
+export const FETCH = { apiKey: 1, apiVersion: 11, apiName: 'Fetch' };
+
+const CONSUMER = -1;
+const READ_COMMITTED = 1;
+
+export interface AbortedTransaction {
+  readonly producerId: bigint;
+  readonly firstOffset: bigint;
+}
+
+export interface Fetched {
+  readonly errorCode: number;
+  readonly throttleMs: number;
+  readonly aborted: readonly AbortedTransaction[];
+  /** Record batches. The first may begin before the offset asked for, and the last may be cut short. */
+  readonly records: Buffer;
+}
+
+/** One partition, read committed, with no session. It never waits: only offsets that are known to exist are asked for. */
+export function fetchRequest(topic: string, partition: number, offset: bigint, maxBytes: number): Request {
+  const [maxWaitMs, minBytes, sessionId, sessionEpoch, leaderEpoch, logStartOffset] = [0, 1, 0, -1, -1, -1n];
+  const limits = [int32(CONSUMER), int32(maxWaitMs), int32(minBytes), int32(maxBytes), int8(READ_COMMITTED)];
+  const wanted = [int32(partition), int32(leaderEpoch), int64(offset), int64(logStartOffset), int32(maxBytes)];
+  const topics = [int32(1), string(topic), int32(1), ...wanted];
+  const [noForgottenTopics, noRack] = [int32(0), string('')];
+  return {
+    ...FETCH,
+    body: Buffer.concat([...limits, int32(sessionId), int32(sessionEpoch), ...topics, noForgottenTopics, noRack]),
+  };
+}
+
+export function parseFetch(reply: Buffer): Fetched {
+  const reader = new Reader(reply);
+  const throttleMs = reader.int32();
+  const requestError = reader.int16();
+  reader.int32(); // session id
+  // A client over its quota gets a reply with no topic.
+  if (requestError !== 0 || reader.int32() < 1)
+    return { errorCode: requestError, throttleMs, aborted: [], records: Buffer.alloc(0) };
+  reader.bytes(reader.int16()); // topic
+  reader.bytes(8); // partition count, partition
+  const errorCode = reader.int16();
+  reader.bytes(24); // high watermark, last stable offset, log start offset
+  const aborted = reader.repeat(reader.int32(), () => ({ producerId: reader.int64(), firstOffset: reader.int64() }));
+  reader.int32(); // preferred read replica
+  return { errorCode, throttleMs, aborted, records: reader.bytes(reader.int32()) };
+}
