@@ -1,0 +1,54 @@
+import { MillraceError } from '@millrace/core';
+import pg from 'pg';
+
+/** Lost connections, rollbacks such as deadlocks, exhausted resources, shutdowns, I/O faults, lock waits and standbys. */
+const PASSING = /^(08|40|53|57|58|55P03|55006|25P03|25P04|25006)/;
+const TLS_FAULT = /^(ERR_TLS_|ERR_SSL_|CERT_|UNABLE_TO_|SELF_SIGNED_|DEPTH_ZERO_)/;
+
+/** The server's SQLSTATE behind an error, if it has one. */
+export function sqlStateOf(error: unknown): string | undefined {
+  const cause = error instanceof MillraceError ? error.cause : error;
+  return cause instanceof pg.DatabaseError ? cause.code : undefined;
+}
+
+/** Says what a failure of the client means, and whether it is an outage. */
+export function translate(cause: unknown, server: string): MillraceError {
+  if (cause instanceof MillraceError) return cause;
+  const { message, code = '' } = cause as NodeJS.ErrnoException;
+  const at = `PostgreSQL at ${server}`;
+  const fail = (errorCode: string, what: string, fix: string, retryable = false): MillraceError =>
+    new MillraceError(errorCode, what, { fix, retryable, cause });
+
+  if (code.startsWith('28') || message.startsWith('SASL:')) {
+    return fail(
+      'POSTGRES_AUTH_FAILED',
+      `${at} refused the login: ${message}.`,
+      'Check the user name and the password in the url.',
+    );
+  }
+  if (!(cause instanceof pg.DatabaseError)) {
+    if (TLS_FAULT.test(code) || message.includes('does not support SSL')) {
+      return fail(
+        'POSTGRES_TLS_FAILED',
+        `TLS with ${at} failed: ${message}.`,
+        'Check sslmode and sslrootcert in the url.',
+      );
+    }
+    const fix = 'Check that the server is running, and the host and port in the url.';
+    return fail('POSTGRES_UNREACHABLE', `${at} cannot be reached (${code || message}).`, fix, true);
+  }
+  if (PASSING.test(code))
+    return fail('POSTGRES_UNAVAILABLE', `${at} could not do the work: ${message}.`, "See the server's log.", true);
+  if (code === '3D000')
+    return fail('POSTGRES_DATABASE_MISSING', `${at}: ${message}.`, 'Create it, or check its name in the url.');
+  if (code === '42501') {
+    const fix =
+      'Grant this user INSERT on the table (with a key, SELECT, UPDATE and TEMPORARY too), and the use of millrace_ledger.';
+    return fail('POSTGRES_NOT_ALLOWED', `${at}: ${message}.`, fix);
+  }
+  return fail(
+    'POSTGRES_FAILED',
+    `${at}: ${message} (SQLSTATE ${code}).`,
+    cause.hint ?? 'Check whether the table was changed, and start again.',
+  );
+}

@@ -1,0 +1,91 @@
+import { checkOptions, MillraceError, type OptionRule, type OptionRules } from '@millrace/core';
+
+/** The options of {@link postgresSink}. */
+export interface PostgresSinkOptions {
+  /** `postgres://user:password@host:port/database`. Undefined is an error: the type allows it for `process.env`. */
+  url: string | undefined;
+  /** `'name'` or `'schema.name'`, exactly as stored, with no quotes; or `[schema, name]` where one holds a dot. */
+  table: string | readonly [schema: string, name: string];
+  /** Upserts by these columns, which need a unique index. Without a key, rows are appended. */
+  key?: readonly string[];
+  /** Columns that are added to, not replaced. Needs a key. */
+  increment?: readonly string[];
+}
+
+/** The options, checked. */
+export interface Target {
+  readonly url: string;
+  /** The server and database, with no secret. */
+  readonly server: string;
+  readonly tableParts: readonly string[];
+  readonly key: readonly string[];
+  readonly increment: readonly string[];
+}
+
+/** PostgreSQL would cut a longer name short, and might then find another table. */
+function isIdentifier(value: unknown): value is string {
+  return typeof value === 'string' && value !== '' && !value.includes('\0') && Buffer.byteLength(value) <= 63;
+}
+
+function partsOf(table: unknown): unknown[] {
+  return typeof table === 'string' ? table.split('.') : Array.isArray(table) ? table : [];
+}
+
+/** `postgres://user@/database?host=/run/postgresql` names no host, which URL does not allow. */
+function parseUrl(url: unknown): URL | null {
+  if (typeof url !== 'string' || !/^postgres(ql)?:\/\//.test(url)) return null;
+  const parsed = URL.parse(url) ?? URL.parse(url.replace('@/', '@localhost/'));
+  // An unescaped / or # in a password moves part of it to where it would be shown.
+  return parsed === null ||
+    parsed.pathname.includes('@') ||
+    url.includes('#') ||
+    (parsed.username === '' && parsed.search.includes('@') && parsed.pathname === '')
+    ? null
+    : parsed;
+}
+
+const columns: OptionRule = {
+  expects: "an array of different column names, such as ['id']",
+  accepts: (value) =>
+    Array.isArray(value) && value.length > 0 && value.every(isIdentifier) && new Set(value).size === value.length,
+};
+
+const RULES: OptionRules<PostgresSinkOptions> = {
+  url: {
+    expects:
+      'postgres://user:password@host:port/database, with special characters percent-encoded. If it comes from an environment variable, check that the variable is set',
+    accepts: (value) => parseUrl(value) !== null,
+    required: true,
+    secret: true,
+  },
+  table: {
+    expects: "'name', 'schema.name' or [schema, name], each of up to 63 bytes",
+    accepts: (value) => [1, 2].includes(partsOf(value).length) && partsOf(value).every(isIdentifier),
+    required: true,
+  },
+  key: columns,
+  increment: columns,
+};
+
+export function targetOf(options: PostgresSinkOptions): Target {
+  checkOptions('postgresSink', options, RULES);
+  const { key = [], increment = [] } = options;
+  if (increment.length > 0 && (key.length === 0 || increment.some((column) => key.includes(column)))) {
+    throw new MillraceError(
+      'OPTION_INVALID',
+      "postgresSink's option 'increment' needs a 'key' made of other columns.",
+      {
+        fix: "Say which row to add to, as in key: ['customer'], increment: ['cents'].",
+      },
+    );
+  }
+  const url = parseUrl(options.url)!;
+  const server = `${url.searchParams.get('host') ?? url.host}${url.pathname}`;
+  return {
+    url: options.url!,
+    server,
+    tableParts: partsOf(options.table) as string[],
+    key: [...key],
+    increment: [...increment],
+  };
+}
