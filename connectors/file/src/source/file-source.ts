@@ -1,0 +1,45 @@
+import { checkOptions, type Source, type SourceConnection, type SourceContext } from '@millrace/core';
+import { translated } from '../errors.js';
+import { aPath } from '../path-rule.js';
+import { lossReporter } from './data-loss.js';
+import { Directory } from './directory.js';
+import { Planner } from './planner.js';
+import type { FileSplit, Position } from './position.js';
+import { SplitReader } from './split-reader.js';
+
+/** The options of {@link fileSource}. */
+export interface FileSourceOptions {
+  /** A directory, one file, or a directory and a pattern for names, such as `'logs/*.log'`. */
+  path: string;
+  /** Default `'utf8'`. */
+  encoding?: 'utf8' | 'latin1';
+  /** What to do with text that is gone or cannot be read: `'stop'` (the default), or warn and `'skip'` it. */
+  onDataLoss?: 'stop' | 'skip';
+}
+
+/** The lines of the files in a directory, each once: those that are there, those that come, and what is appended. */
+export function fileSource(options: FileSourceOptions): Source<string, unknown, unknown> {
+  checkOptions('fileSource', options, {
+    path: aPath,
+    encoding: { expects: "'utf8' or 'latin1'", accepts: (value) => value === 'utf8' || value === 'latin1' },
+    onDataLoss: { expects: "'stop' or 'skip'", accepts: (value) => value === 'stop' || value === 'skip' },
+  });
+  return { kind: 'file', description: options.path, open: (context) => open(options, context) };
+}
+
+async function open(
+  { path, encoding = 'utf8', onDataLoss = 'stop' }: FileSourceOptions,
+  { logger, untilCaughtUp }: SourceContext,
+): Promise<SourceConnection<string, Position, FileSplit>> {
+  const directory = await translated(Directory.open(path));
+  const reportLoss = lossReporter(onDataLoss, logger);
+  const planner = new Planner(directory, reportLoss, logger, untilCaughtUp);
+  const reader = new SplitReader(directory, encoding, reportLoss);
+  return {
+    firstPosition: () => Promise.resolve({ files: [] }),
+    plan: (position, limit) => translated(planner.plan(position, limit)),
+    read: (split) => reader.read(split),
+    locate: (split, index) => reader.locate(split, index),
+    close: () => Promise.resolve(),
+  };
+}
