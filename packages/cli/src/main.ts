@@ -1,0 +1,26 @@
+import { createRequire } from 'node:module';
+import { MillraceError } from '@millrace/core';
+import { parseCommand, USAGE } from './arguments.js';
+import { describeFailure } from './describe-failure.js';
+import { run } from './run.js';
+
+/** Ends the process itself, since a pool or a timer that the pipeline's file left open would keep it alive. */
+export async function main(args: string[]): Promise<never> {
+  let status = 0;
+  try {
+    const command = parseCommand(args);
+    if (command.name === 'run') await run(command);
+    else process.stdout.write(command.name === 'help' ? USAGE : `${version()}\n`);
+  } catch (error) {
+    process.stderr.write(`${describeFailure(error)}\n`);
+    status = error instanceof MillraceError && error.code === 'USAGE' ? 2 : 1;
+  }
+  await Promise.all(
+    [process.stdout, process.stderr].map((stream) => new Promise((flushed) => stream.write('', flushed))),
+  );
+  process.exit(status);
+}
+
+function version(): string {
+  return (createRequire(import.meta.url)('../package.json') as { version: string }).version;
+}

@@ -1,0 +1,29 @@
+import { constants } from 'node:os';
+import type { RunCommand } from './arguments.js';
+import { loadPipeline } from './load-pipeline.js';
+
+/** npm passes on a Ctrl-C that the terminal has sent to us too, and the pair must not count as two. */
+const ECHO_MS = 500;
+
+/** Resolves after a clean stop. */
+export async function run({ file, untilCaughtUp, acknowledge }: RunCommand): Promise<void> {
+  const pipeline = await loadPipeline(file);
+  const ssc = await pipeline.createContext({ acknowledge: [...(pipeline.options.acknowledge ?? []), ...acknowledge] });
+
+  let stoppingSince: number | undefined;
+  for (const signal of ['SIGINT', 'SIGTERM'] as const) {
+    process.on(signal, () => {
+      if (stoppingSince === undefined) {
+        stoppingSince = performance.now();
+        process.stderr.write(`${signal}: stopping after the running batch. Send it again to stop at once.\n`);
+        // A failed stop is reported below, as the pipeline's failure.
+        ssc.stop().catch(() => undefined);
+      } else if (performance.now() - stoppingSince > ECHO_MS) {
+        process.exit(128 + constants.signals[signal]);
+      }
+    });
+  }
+
+  if (untilCaughtUp) await ssc.runUntilCaughtUp();
+  else await ssc.start().then(() => ssc.awaitTermination());
+}
