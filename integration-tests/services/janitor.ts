@@ -30,7 +30,8 @@ export function startJanitor(script: string, args: readonly string[]): Janitor {
       shell.ref();
       shell.stdin.end();
       const status = await ended;
-      if (status !== 0) throw new Error(`Cleaning up ${args[0]} failed (${String(status ?? shell.signalCode)}).`);
+      if (status !== 0)
+        throw new Error(`Cleaning up ${args[0]} failed (${JSON.stringify(status ?? shell.signalCode)}).`);
     },
   };
 }

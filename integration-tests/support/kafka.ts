@@ -1,0 +1,39 @@
+import { randomUUID } from 'node:crypto';
+import kafkajs, { type ProducerConfig } from 'kafkajs';
+import { expect, inject, onTestFinished } from 'vitest';
+
+export function kafkaClient(brokers = inject('kafkaBrokers')) {
+  return new kafkajs.Kafka({
+    brokers,
+    logLevel: kafkajs.logLevel.NOTHING,
+    retry: { retries: 10, initialRetryTime: 50 },
+  });
+}
+
+/** An admin client that is disconnected when the test ends. */
+export async function connectedAdmin() {
+  const admin = kafkaClient().admin();
+  await admin.connect();
+  onTestFinished(() => admin.disconnect());
+  return admin;
+}
+
+/** A producer that is disconnected when the test ends. */
+export async function connectedProducer(config: ProducerConfig = {}) {
+  const createPartitioner = kafkajs.Partitioners.DefaultPartitioner;
+  const producer = kafkaClient().producer({ allowAutoTopicCreation: false, createPartitioner, ...config });
+  await producer.connect();
+  onTestFinished(() => producer.disconnect());
+  return producer;
+}
+
+/** A topic of the running test's own, ready for use, and deleted when the test ends. */
+export async function scratchTopic(numPartitions = 1, settings: Record<string, string> = {}) {
+  const topic = `test-${randomUUID()}`;
+  const admin = await connectedAdmin();
+  const configEntries = Object.entries(settings).map(([name, value]) => ({ name, value }));
+  await admin.createTopics({ topics: [{ topic, numPartitions, configEntries }], waitForLeaders: false });
+  onTestFinished(() => admin.deleteTopics({ topics: [topic] }));
+  await expect.poll(() => admin.fetchTopicOffsets(topic), { timeout: 30_000 }).toHaveLength(numPartitions);
+  return topic;
+}
