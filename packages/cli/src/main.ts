@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { createRequire } from 'node:module';
 import { MillraceError } from '@millrace/core';
 import { parseCommand, USAGE } from './arguments.js';
@@ -9,7 +10,7 @@ export async function main(args: string[]): Promise<never> {
   let status = 0;
   try {
     const command = parseCommand(args);
-    if (command.name === 'run') await run(command);
+    if (command.name === 'run') await Promise.race([run(command), nothingLeftToWaitFor()]);
     else process.stdout.write(command.name === 'help' ? USAGE : `${version()}\n`);
   } catch (error) {
     process.stderr.write(`${describeFailure(error)}\n`);
@@ -19,6 +20,14 @@ export async function main(args: string[]): Promise<never> {
     [process.stdout, process.stderr].map((stream) => new Promise((flushed) => stream.write('', flushed))),
   );
   process.exit(status);
+}
+
+/** Node would otherwise exit in silence when the pipeline awaits a promise that nothing can settle. */
+async function nothingLeftToWaitFor(): Promise<never> {
+  await once(process, 'beforeExit');
+  throw new MillraceError('PIPELINE_STUCK', 'The pipeline is waiting for a promise that nothing will ever settle.', {
+    fix: 'Check that every promise which an output returns is resolved or rejected.',
+  });
 }
 
 function version(): string {
