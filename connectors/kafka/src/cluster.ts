@@ -1,16 +1,11 @@
 import { MillraceError } from '@millrace/core';
 import { innermost, translate } from './errors.js';
-import { createCluster, createErrorFromCode, sendRaw, type Broker, type KafkajsCluster } from './kafkajs-internals.js';
+import { createBrokerPool, createErrorFromCode, sendRaw, type Broker, type BrokerPool } from './kafkajs-internals.js';
 import type { ClusterOptions } from './options.js';
 import { FETCH, fetchRequest, parseFetch, type Fetched } from './protocol/fetch.js';
 import { METADATA_WITH_IDS, parseTopicIds, topicIdsRequest } from './protocol/topic-ids.js';
-import { placeOf } from './record.js';
+import { keyOf, placeOf, type TopicPartition } from './record.js';
 import { Sockets } from './sockets.js';
-
-export interface TopicPartition {
-  readonly topic: string;
-  readonly partition: number;
-}
 
 /** `stable` is where the oldest open transaction begins, or else `end`. */
 export type Edge = 'start' | 'stable' | 'end';
@@ -21,63 +16,76 @@ const EDGES: Record<Edge, { timestamp: number; isolationLevel: number }> = {
   end: { timestamp: -1, isolationLevel: 0 },
 };
 const OFFSET_OUT_OF_RANGE = 1;
+const NO_LEADER = -1;
+const GREETING_SECONDS = 10;
 
 /** The requests that the source makes. Every failure is a MillraceError, and nothing is retried here. */
 export class Cluster {
   private readonly sockets = new Sockets();
-  private readonly client: KafkajsCluster;
-  private readonly leaders = new Map<number, Promise<Broker>>();
+  private readonly pool: BrokerPool;
+  private leaders = new Map<string, number>();
   private topicIds = new Map<string, string>();
 
-  constructor(private readonly options: ClusterOptions) {
-    this.client = createCluster(options, this.sockets.factory);
+  private constructor(
+    private readonly options: ClusterOptions,
+    seed: string,
+    signal: AbortSignal,
+  ) {
+    this.pool = createBrokerPool(options, seed, this.sockets.factory);
+    signal.addEventListener('abort', () => this.sockets.close(), { once: true });
   }
 
-  /** Tries each of the brokers once. */
-  connect(): Promise<void> {
-    return this.attempt('connect', async () => {
-      for (let left = this.options.brokers.length - 1; ; left--) {
-        try {
-          await this.client.connect();
-          break;
-        } catch (error) {
-          if (left === 0 || innermost(error).name !== 'KafkaJSConnectionError') throw error;
-        }
+  /** Tries each of the brokers once. kafkajs would never move on from one that accepts a connection and then hangs. */
+  static async connect(options: ClusterOptions, signal: AbortSignal): Promise<Cluster> {
+    const outages: MillraceError[] = [];
+    for (const seed of options.brokers) {
+      signal.throwIfAborted();
+      const cluster = new Cluster(options, seed, signal);
+      try {
+        await cluster.greet(seed);
+        return cluster;
+      } catch (error) {
+        await cluster.close();
+        if (!(error instanceof MillraceError && error.retryable)) throw error;
+        outages.push(error);
       }
-      if (supports(await this.client.brokerPool.findConnectedBroker(), FETCH)) return;
-      throw new MillraceError(
-        'KAFKA_VERSION_UNSUPPORTED',
-        `The brokers do not accept version ${FETCH.apiVersion} of Fetch.`,
-        {
-          fix: 'Use Kafka 2.3 or later.',
-        },
-      );
-    });
+    }
+    const { code, fix, cause } = outages[0]!;
+    throw new MillraceError(code, outages.map(({ what }) => what).join(' '), { fix, cause, retryable: true });
   }
 
   async close(): Promise<void> {
     this.sockets.close();
-    await this.client.disconnect();
+    await this.pool.disconnect();
   }
 
   /** Learns the topics' partitions, leaders and ids. */
   refresh(topics: readonly string[]): Promise<TopicPartition[]> {
     return this.attempt(`describe ${topics.join(', ')}`, async () => {
-      const broker = await this.client.brokerPool.findConnectedBroker();
+      const broker = await this.pool.findConnectedBroker();
       try {
-        await this.client.brokerPool.refreshMetadata([...topics]);
+        await this.pool.refreshMetadata([...topics]);
       } catch (error) {
         if (isUnknownTopic(error)) for (const topic of topics) await checkExists(broker, topic);
         throw error;
       }
-      this.leaders.clear();
-      if (supports(broker, METADATA_WITH_IDS))
+      const described = new Map(this.pool.metadata.topicMetadata.map((own) => [own.topic, own.partitionMetadata]));
+      const led = topics.flatMap((topic) =>
+        (described.get(topic) ?? [])
+          .map(({ partitionId, leader }) => ({ place: { topic, partition: partitionId }, leader }))
+          .sort((a, b) => a.place.partition - b.place.partition),
+      );
+      if (supports(broker, METADATA_WITH_IDS)) {
         this.topicIds = parseTopicIds(await sendRaw(broker, topicIdsRequest(topics)));
-      return topics.flatMap((topic) => {
-        const partitions = this.client.findTopicPartitionMetadata(topic).map(({ partitionId }) => partitionId);
-        return partitions.sort((a, b) => a - b).map((partition) => ({ topic, partition }));
-      });
+      }
+      this.leaders = new Map(led.map(({ place, leader }) => [keyOf(place), leader]));
+      return led.map(({ place }) => place);
     });
+  }
+
+  /** As of the last refresh. */
+  has(place: TopicPartition): boolean {
+    return this.leaders.has(keyOf(place));
   }
 
   /** As of the last refresh. */
@@ -90,50 +98,53 @@ export class Cluster {
     const { timestamp, isolationLevel } = EDGES[edge];
     return this.attempt('list offsets', async () => {
       const found = new Map<string, bigint>();
-      const byLeader = groupBy(partitions, (partition) => this.leaderId(partition));
-      const asking = [...byLeader].map(async ([nodeId, led]) => {
+      const asking = [...groupBy(partitions, (place) => this.leaderOf(place))].map(async ([nodeId, led]) => {
         const topics = [...groupBy(led, ({ topic }) => topic)].map(([topic, own]) => ({
           topic,
           partitions: own.map(({ partition }) => ({ partition, timestamp })),
         }));
-        const { responses } = await (await this.broker(nodeId)).listOffsets({ isolationLevel, topics });
+        const broker = await this.pool.findBroker({ nodeId });
+        const { responses } = await broker.listOffsets({ isolationLevel, topics });
         for (const { topic, partitions: answers } of responses) {
-          for (const { partition, offset } of answers) found.set(`${topic} ${partition}`, BigInt(offset));
+          for (const { partition, offset } of answers) found.set(keyOf({ topic, partition }), BigInt(offset));
         }
       });
       await Promise.all(asking);
-      return partitions.map(({ topic, partition }) => found.get(`${topic} ${partition}`)!);
+      return partitions.map((place) => found.get(keyOf(place))!);
     });
   }
 
   /** Gives undefined if the log does not have that offset. */
-  fetch(wanted: TopicPartition, offset: bigint, maxBytes: number): Promise<Fetched | undefined> {
-    return this.attempt(`read ${placeOf(wanted, offset)}`, async () => {
-      const broker = await this.broker(this.leaderId(wanted));
-      const fetched = parseFetch(await sendRaw(broker, fetchRequest(wanted.topic, wanted.partition, offset, maxBytes)));
+  fetch(place: TopicPartition, offset: bigint, maxBytes: number): Promise<Fetched | undefined> {
+    return this.attempt(`read ${placeOf(place, offset)}`, async () => {
+      const broker = await this.pool.findBroker({ nodeId: this.leaderOf(place) });
+      const fetched = parseFetch(await sendRaw(broker, fetchRequest(place.topic, place.partition, offset, maxBytes)));
       if (fetched.errorCode === OFFSET_OUT_OF_RANGE) return undefined;
       if (fetched.errorCode !== 0) throw createErrorFromCode(fetched.errorCode);
       return fetched;
     });
   }
 
-  private leaderId({ topic, partition }: TopicPartition): number {
-    return (
-      this.client.findTopicPartitionMetadata(topic).find(({ partitionId }) => partitionId === partition)?.leader ?? -1
+  private async greet(seed: string): Promise<void> {
+    const giveUp = (): void => this.sockets.close(`no answer in ${GREETING_SECONDS} s`);
+    const deadline = setTimeout(giveUp, GREETING_SECONDS * 1000);
+    const broker = await this.attempt('connect', () => this.pool.findConnectedBroker(), seed).finally(() =>
+      clearTimeout(deadline),
     );
+    if (supports(broker, FETCH)) return;
+    const what = `Kafka at ${seed} does not accept version ${FETCH.apiVersion} of Fetch.`;
+    throw new MillraceError('KAFKA_VERSION_UNSUPPORTED', what, { fix: 'Use Kafka 2.3 or later.' });
   }
 
-  private broker(nodeId: number): Promise<Broker> {
-    let broker = this.leaders.get(nodeId);
-    if (broker === undefined) this.leaders.set(nodeId, (broker = this.client.findBroker({ nodeId })));
-    return broker;
+  private leaderOf(place: TopicPartition): number {
+    return this.leaders.get(keyOf(place)) ?? NO_LEADER;
   }
 
-  private async attempt<T>(doing: string, act: () => Promise<T>): Promise<T> {
+  private async attempt<T>(doing: string, act: () => Promise<T>, seed?: string): Promise<T> {
     try {
       return await act();
     } catch (error) {
-      throw translate(error, doing, this.options.brokers, this.sockets);
+      throw translate(error, doing, seed === undefined ? this.options.brokers : [seed], this.sockets.failures);
     }
   }
 }
@@ -160,10 +171,10 @@ async function checkExists(broker: Broker, topic: string): Promise<void> {
   }
 }
 
-function groupBy<Item, Key>(items: readonly Item[], keyOf: (item: Item) => Key): Map<Key, Item[]> {
+function groupBy<Item, Key>(items: readonly Item[], groupOf: (item: Item) => Key): Map<Key, Item[]> {
   const groups = new Map<Key, Item[]>();
   for (const item of items) {
-    const key = keyOf(item);
+    const key = groupOf(item);
     if (groups.has(key)) groups.get(key)!.push(item);
     else groups.set(key, [item]);
   }

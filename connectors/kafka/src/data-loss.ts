@@ -1,6 +1,5 @@
 import { MillraceError, type Logger } from '@millrace/core';
-import type { TopicPartition } from './cluster.js';
-import { placeOf } from './record.js';
+import { placeOf, type TopicPartition } from './record.js';
 
 /** What happens when records that were due to be read are gone. Each method returns only if they are to be skipped. */
 export class DataLoss {
@@ -16,11 +15,8 @@ export class DataLoss {
 
   truncated(place: TopicPartition, end: bigint, expected: bigint): void {
     const what = `In ${placeOf(place)}, the log ends at offset ${end}, but it had reached ${expected}.`;
-    this.report(
-      'KAFKA_LOG_TRUNCATED',
-      what,
-      'Check that this is the same cluster, and turn unclean leader election off',
-    );
+    const advice = 'Check that this is the same cluster, and turn unclean leader election off';
+    this.report('KAFKA_LOG_TRUNCATED', what, advice);
   }
 
   replaced(topic: string): void {

@@ -1,5 +1,4 @@
 import { MillraceError } from '@millrace/core';
-import type { Sockets } from './sockets.js';
 
 interface KafkajsError extends Error {
   type?: string;
@@ -14,59 +13,48 @@ export function innermost(error: unknown): KafkajsError {
   return inner;
 }
 
-const TLS_FAULT = /^(ERR_TLS_|ERR_SSL_|ERR_OSSL_|CERT_|UNABLE_TO_|SELF_SIGNED_|DEPTH_ZERO_)/;
+const TLS_FAULT = /^(ERR_TLS_|ERR_SSL_|ERR_OSSL_|CERT_|UNABLE_TO_|SELF_SIGNED_|DEPTH_ZERO_|INVALID_(CA|PURPOSE))/;
+/** kafkajs reports a connection that is lost during a login as a failed login, and keeps only these words of it. */
+const LOGIN_CUT_SHORT =
+  /failed: (Connection (error|timeout|closed)|Closed connection|Not connected|Request .* timed out)/;
 
-/** Says what a failure of kafkajs means, and whether it is an outage. */
-export function translate(error: unknown, doing: string, brokers: readonly string[], sockets: Sockets): MillraceError {
+/** Says what a failure of kafkajs means, and whether it is an outage. `socketFailures` are by address. */
+export function translate(
+  error: unknown,
+  doing: string,
+  seeds: readonly string[],
+  socketFailures: ReadonlyMap<string, NodeJS.ErrnoException>,
+): MillraceError {
   if (error instanceof MillraceError) return error;
   const cause = innermost(error);
   const { name, type = '', message, broker } = cause;
-  const address = broker ?? brokers.join(', ');
-  const socketError = sockets.lastFailure?.address === broker ? sockets.lastFailure?.error : undefined;
+  const address = broker ?? seeds.join(', ');
+  const socketError = socketFailures.get(address);
 
-  if (TLS_FAULT.test(socketError?.code ?? '')) {
-    return new MillraceError(
-      'KAFKA_TLS_FAILED',
-      `TLS with Kafka at ${address} failed: ${socketError?.message.trim()}`,
-      {
-        fix: "Check that this port speaks TLS, and pass the broker's certificate authority as ssl: { ca }.",
-      },
-    );
+  if (socketError !== undefined && TLS_FAULT.test(socketError.code ?? '')) {
+    const what = `TLS with Kafka at ${address} failed: ${socketError.message.trim()}`;
+    const fix = "Check that this port speaks TLS, and pass the broker's certificate authority as ssl: { ca }.";
+    return new MillraceError('KAFKA_TLS_FAILED', what, { fix });
   }
-  if ((name === 'KafkaJSSASLAuthenticationError' && !/connection|timed out/i.test(message)) || type.includes('SASL')) {
+  if ((name === 'KafkaJSSASLAuthenticationError' && !LOGIN_CUT_SHORT.test(message)) || type.includes('SASL')) {
     return new MillraceError('KAFKA_AUTH_FAILED', `Kafka at ${address} refused the login: ${message}`, {
       fix: 'Check the mechanism, the user name and the password in the sasl option, and that this port expects SASL.',
     });
   }
   if (type.endsWith('AUTHORIZATION_FAILED')) {
-    return new MillraceError('KAFKA_NOT_ALLOWED', `Kafka does not let this user ${doing}.`, {
-      fix: 'Grant it Read and Describe on the topic.',
-      cause,
-    });
+    const fix = 'Grant it Read and Describe on the topic.';
+    return new MillraceError('KAFKA_NOT_ALLOWED', `Kafka does not let this user ${doing}.`, { fix, cause });
   }
   if (/Connection|Timeout|SASL|BrokerNotFound/.test(name)) {
-    const advertised = broker !== undefined && !brokers.includes(broker);
-    return new MillraceError(
-      'KAFKA_UNREACHABLE',
-      `Kafka at ${address} cannot be reached (${socketError?.code ?? message}).`,
-      {
-        fix: advertised
-          ? 'The cluster gave this address for one of its brokers: check that it is up, and its advertised.listeners.'
-          : 'Check that the broker is running, that the address is right, and whether it needs the ssl or sasl option.',
-        retryable: true,
-        cause,
-      },
-    );
+    const what = `Kafka at ${address} cannot be reached (${socketError?.code ?? socketError?.message ?? message}).`;
+    const fix =
+      broker === undefined || seeds.includes(broker)
+        ? 'Check that the broker is running, that the address is right, and whether it needs the ssl or sasl option.'
+        : 'The cluster gave this address for one of its brokers: check that it is up, and its advertised.listeners.';
+    return new MillraceError('KAFKA_UNREACHABLE', what, { fix, retryable: true, cause });
   }
   // Codes that are newer than kafkajs, and faults inside the broker, are taken to pass.
   const retryable = cause.retriable === true || type === 'UNKNOWN' || type === 'KAFKAJS_UNKNOWN_ERROR_CODE';
-  return new MillraceError(
-    'KAFKA_REQUEST_FAILED',
-    `Kafka failed to ${doing}: ${type === '' ? message : `${type} (${message})`}.`,
-    {
-      fix: "See the broker's log.",
-      retryable,
-      cause,
-    },
-  );
+  const what = `Kafka failed to ${doing}: ${type === '' ? message : `${type} (${message})`}.`;
+  return new MillraceError('KAFKA_REQUEST_FAILED', what, { fix: "See the broker's log.", retryable, cause });
 }

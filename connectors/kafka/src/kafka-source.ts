@@ -31,10 +31,8 @@ async function open<Key, Value>(
   { logger, signal, untilCaughtUp }: SourceContext,
 ): Promise<SourceConnection<KafkaRecord<Key, Value>, Position, OffsetRange>> {
   const { topics, startAt, key = text() as Decoder<Key>, value = text() as Decoder<Value> } = options;
-  const cluster = new Cluster(options);
-  signal.addEventListener('abort', () => void cluster.close().catch(() => undefined), { once: true });
+  const cluster = await Cluster.connect(options, signal);
   try {
-    await cluster.connect();
     await cluster.refresh(topics);
   } catch (error) {
     await cluster.close();
@@ -43,14 +41,17 @@ async function open<Key, Value>(
   const loss = new DataLoss(options.onDataLoss ?? 'stop', logger);
   const planner = new Planner(cluster, topics, loss, untilCaughtUp);
   const reader = new RangeReader(cluster, { key, value }, loss, signal);
+  const isStale = (range: OffsetRange): boolean => isReplaced(range.topicId, cluster.topicId(range.topic));
   return {
     firstPosition: () => planner.firstPosition(startAt),
     plan: (position, limit) => planner.plan(position, limit),
     async *read(range) {
       if (range.from === range.until) return;
-      if (!topics.includes(range.topic)) loss.unlisted(range.topic);
-      else if (isReplaced(range.topicId, cluster.topicId(range.topic))) loss.replaced(range.topic);
-      else yield* reader.read(range);
+      if (!topics.includes(range.topic)) return loss.unlisted(range.topic);
+      // Another worker may have planned this range, knowing of a newer topic or partition.
+      if (isStale(range) || !cluster.has(range)) await cluster.refresh(topics);
+      if (isStale(range)) return loss.replaced(range.topic);
+      yield* reader.read(range);
     },
     locate: (range, _index, record) => placeOf(range, record.offset),
     close: () => cluster.close(),

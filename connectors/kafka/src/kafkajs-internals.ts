@@ -20,6 +20,7 @@ interface Connection {
 
 interface ConnectionPool {
   pool: Connection[];
+  getConnection(index?: number): Promise<Connection>;
   getConnectionByRequest(exchange: { request: { apiKey: number } }): Promise<Connection>;
 }
 
@@ -33,24 +34,28 @@ export interface Broker {
   }): Promise<{ responses: { topic: string; partitions: { partition: number; offset: string }[] }[] }>;
 }
 
-export interface KafkajsCluster {
+export interface BrokerPool {
   connectionPoolBuilder: { build(destination?: object): Promise<ConnectionPool> };
-  brokerPool: { findConnectedBroker(): Promise<Broker>; refreshMetadata(topics: string[]): Promise<void> };
-  connect(): Promise<void>;
-  disconnect(): Promise<void>;
+  /** Set by `refreshMetadata`. */
+  metadata: { topicMetadata: { topic: string; partitionMetadata: { partitionId: number; leader: number }[] }[] };
+  refreshMetadata(topics: string[]): Promise<void>;
+  /** Connects to the seed if no other broker is known. */
+  findConnectedBroker(): Promise<Broker>;
   findBroker(node: { nodeId: number }): Promise<Broker>;
-  findTopicPartitionMetadata(topic: string): { partitionId: number; leader: number }[];
+  disconnect(): Promise<void>;
 }
 
-/** A cluster client that is not yet connected, never retries and never creates a topic. */
-export function createCluster(
-  { brokers, ssl, sasl, clientId = 'millrace' }: ClusterOptions,
+/** A pool that is not yet connected, never retries and never creates a topic. */
+export function createBrokerPool(
+  { ssl, sasl, clientId = 'millrace' }: ClusterOptions,
+  seed: string,
   socketFactory: ISocketFactory,
-): KafkajsCluster {
+): BrokerPool {
   const kafka = new kafkajs.Kafka({
-    brokers: [...brokers],
+    brokers: [seed],
     ssl,
-    sasl,
+    // kafkajs would store the credentials' authenticator in the user's object, and so in every later copy of it.
+    sasl: sasl && { ...sasl },
     clientId,
     socketFactory,
     connectionTimeout: 5000,
@@ -59,13 +64,14 @@ export function createCluster(
     logCreator: () => () => undefined,
   });
   // An assigner is handed the live cluster as soon as the consumer is made. The consumer never connects or joins.
-  let cluster!: KafkajsCluster;
-  const capture = (given: { cluster: unknown }): never => (cluster = given.cluster as KafkajsCluster) as never;
+  let pool!: BrokerPool;
+  const capture = ({ cluster }: { cluster: unknown }): never =>
+    (pool = (cluster as { brokerPool: BrokerPool }).brokerPool) as never;
   kafka.consumer({ groupId: 'never-joined', allowAutoTopicCreation: false, partitionAssigners: [capture] });
-  const builder = cluster.connectionPoolBuilder;
+  const builder = pool.connectionPoolBuilder;
   const build = builder.build.bind(builder);
   builder.build = async (destination) => repair(await build(destination));
-  return cluster;
+  return pool;
 }
 
 function repair(pool: ConnectionPool): ConnectionPool {
@@ -77,10 +83,10 @@ function repair(pool: ConnectionPool): ConnectionPool {
     };
   }
   // Two requests that find a connection closed would each open a socket for it, and mix their replies.
-  const connect = pool.getConnectionByRequest.bind(pool);
+  const connect = pool.getConnection.bind(pool);
   let previous: Promise<unknown> = Promise.resolve();
-  pool.getConnectionByRequest = (exchange) => {
-    const connection = previous.then(() => connect(exchange));
+  pool.getConnection = (index) => {
+    const connection = previous.then(() => connect(index));
     previous = connection.catch(() => undefined);
     return connection;
   };

@@ -1,4 +1,4 @@
-import type { ConnectionOptions } from 'node:tls';
+import { createSecureContext, type ConnectionOptions } from 'node:tls';
 import type { Decoder, OptionRule, OptionRules } from '@millrace/core';
 import type { SASLOptions } from 'kafkajs';
 
@@ -28,12 +28,12 @@ export interface KafkaSourceOptions<Key = string, Value = string> extends Cluste
   onDataLoss?: 'stop' | 'skip';
 }
 
-function listOf(expects: string, pattern: RegExp): OptionRule {
+function listOf(expects: string, fits: (item: string) => boolean): OptionRule {
   return {
     expects,
     required: true,
     accepts: (value) =>
-      Array.isArray(value) && value.length > 0 && value.every((item) => typeof item === 'string' && pattern.test(item)),
+      Array.isArray(value) && value.length > 0 && value.every((item) => typeof item === 'string' && fits(item)),
   };
 }
 
@@ -53,24 +53,45 @@ const aDecoder: OptionRule = {
   accepts: (value) => typeof fieldOf(value, 'decode') === 'function',
 };
 
+function isAddress(text: string): boolean {
+  const port = Number(/^[\w.-]+:([1-9]\d*)$/.exec(text)?.[1]);
+  return port <= 65535;
+}
+
+/** Otherwise a key that cannot be read would look like a broker that is down. */
+function isTls(value: unknown): boolean {
+  if (typeof value === 'boolean') return true;
+  if (typeof value !== 'object' || value === null || Array.isArray(value)) return false;
+  try {
+    createSecureContext(value);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+function isSasl(value: unknown): boolean {
+  const mechanism = fieldOf(value, 'mechanism');
+  if (typeof mechanism !== 'string') return false;
+  if (!/^(plain|scram-)/i.test(mechanism) || fieldOf(value, 'authenticationProvider') !== undefined) return true;
+  return typeof fieldOf(value, 'username') === 'string' && typeof fieldOf(value, 'password') === 'string';
+}
+
 export const SOURCE_RULES: OptionRules<KafkaSourceOptions<unknown, unknown>> = {
-  brokers: listOf(
-    "an array of 'host:port' strings, such as ['localhost:9092']",
-    /^[\w.-]+:([1-9]\d{0,3}|[1-5]\d{4}|6[0-4]\d{3}|65[0-4]\d\d|655[0-2]\d|6553[0-5])$/,
-  ),
-  topics: listOf("an array of topic names, such as ['orders']", /^[\w.-]{1,249}$/),
+  brokers: listOf("an array of 'host:port' strings, such as ['localhost:9092']", isAddress),
+  topics: listOf("an array of topic names, such as ['orders']", (name) => /^(?!\.\.?$)[\w.-]{1,249}$/.test(name)),
   startAt: { ...oneOf('earliest', 'latest'), required: true },
   key: aDecoder,
   value: aDecoder,
   onDataLoss: oneOf('stop', 'skip'),
   ssl: {
-    expects: "true, false or an object of Node's TLS options",
-    accepts: (value) => typeof value === 'boolean' || (typeof value === 'object' && value !== null),
+    expects: "true, false or Node's TLS options, with the contents of a key or a certificate and not its path",
+    accepts: isTls,
     secret: true,
   },
   sasl: {
-    expects: "an object such as { mechanism: 'scram-sha-256', username, password }",
-    accepts: (value) => typeof fieldOf(value, 'mechanism') === 'string',
+    expects: "an object such as { mechanism: 'scram-sha-256', username, password }, all three strings",
+    accepts: isSasl,
     secret: true,
   },
   clientId: {

@@ -1,7 +1,8 @@
 import type { SourcePlan } from '@millrace/core';
-import type { Cluster, TopicPartition } from './cluster.js';
+import type { Cluster } from './cluster.js';
 import type { DataLoss } from './data-loss.js';
-import type { OffsetRange } from './record.js';
+import { keyOf, type OffsetRange, type TopicPartition } from './record.js';
+import { shareByLag } from './share.js';
 
 /** Stored in checkpoints. A topic that is no longer read stays, so that it carries on if it is listed again. */
 export interface Position {
@@ -15,7 +16,7 @@ export interface Position {
 
 interface Backlog extends TopicPartition {
   readonly from: bigint;
-  readonly end: bigint;
+  readonly stable: bigint;
 }
 
 /** Chooses each batch's offset ranges. */
@@ -41,37 +42,29 @@ export class Planner {
     );
   }
 
-  /** Shares `limit` among the partitions by their lag. */
+  /** One range for every partition, empty ones too, so that an RDD partition keeps its meaning between batches. */
   async plan(position: Position, limit: number): Promise<SourcePlan<Position, OffsetRange>> {
     const backlogs = await this.backlogs(position);
-    const lag = backlogs.reduce((sum, { from, end }) => sum + (end - from), 0n);
-    const budget = lag < BigInt(limit) ? lag : BigInt(limit);
-    // Shares are differences of a running total, so that they add up to the budget exactly.
-    let lagSoFar = 0n;
-    let planned = 0n;
-    const splits = backlogs.map(({ topic, partition, from, end }): OffsetRange => {
-      lagSoFar += end - from;
-      const share = lag === 0n ? 0n : (lagSoFar * budget) / lag - planned;
-      planned += share;
-      return {
-        topic,
-        topicId: this.cluster.topicId(topic),
-        partition,
-        from: String(from),
-        until: String(from + share),
-      };
+    if (this.untilCaughtUp) this.goals ??= new Map(backlogs.map((backlog) => [keyOf(backlog), backlog.stable]));
+    const lags = backlogs.map((backlog) => this.lagOf(backlog));
+    const shares = shareByLag(lags, BigInt(limit));
+    const splits = backlogs.map(({ topic, partition, from }, index): OffsetRange => {
+      const until = from + shares[index]!;
+      return { topic, topicId: this.cluster.topicId(topic), partition, from: String(from), until: String(until) };
     });
-    if (this.untilCaughtUp)
-      this.goals ??= new Map(backlogs.map(({ topic, partition, end }) => [`${topic} ${partition}`, end]));
-    const reachedGoals = splits.every(
-      ({ topic, partition, until }) => BigInt(until) >= (this.goals?.get(`${topic} ${partition}`) ?? 0n),
-    );
     return {
       splits,
       position: this.advance(position, splits),
-      records: Number(budget),
-      caughtUp: budget === lag || (this.goals !== undefined && reachedGoals),
+      records: Number(shares.reduce((sum, share) => sum + share, 0n)),
+      caughtUp: shares.every((share, index) => share === lags[index]),
     };
+  }
+
+  /** Stops at the goal, if there is one, so that a run ends however fast the producers are. */
+  private lagOf({ from, stable, ...place }: Backlog): bigint {
+    const goal = this.goals === undefined ? stable : (this.goals.get(keyOf(place)) ?? from);
+    const end = goal < stable ? goal : stable;
+    return end > from ? end - from : 0n;
   }
 
   private async backlogs(position: Position): Promise<Backlog[]> {
@@ -92,13 +85,14 @@ export class Planner {
         this.loss.deleted(place, from, start);
         from = start;
       } else if (from > stable) {
+        // A new leader's stable offset can lag for a moment, but not its end.
         const [end] = (await cluster.offsets([place], 'end')) as [bigint];
         if (from > end) {
           this.loss.truncated(place, end, from);
           from = stable;
         }
       }
-      backlogs.push({ ...place, from, end: from > stable ? from : stable });
+      backlogs.push({ ...place, from, stable });
     }
     return backlogs;
   }

@@ -18,7 +18,7 @@ interface Piece {
   readonly next: bigint;
 }
 
-/** Reads offset ranges, read committed, holding two fetches at most for each. */
+/** Reads offset ranges that are not empty, read committed, holding two fetches at most for each. */
 export class RangeReader<Key, Value> {
   constructor(
     private readonly cluster: Cluster,
@@ -30,7 +30,7 @@ export class RangeReader<Key, Value> {
   async *read(range: OffsetRange): AsyncIterable<KafkaRecord<Key, Value>[]> {
     const until = BigInt(range.until);
     let from = BigInt(range.from);
-    let coming = from < until ? this.fetch(range, from, until) : undefined;
+    let coming: Promise<Piece> | undefined = this.fetch(range, from, until);
     let chunk: KafkaRecord<Key, Value>[] = [];
     let chunkBytes = 0;
     try {
@@ -47,7 +47,7 @@ export class RangeReader<Key, Value> {
           for (let finished = false; !finished;) {
             finished = cursor.readInto(chunk, CHUNK_RECORDS);
             if (chunk.length < CHUNK_RECORDS && chunkBytes < CHUNK_BYTES) continue;
-            yield chunk;
+            if (chunk.length > 0) yield chunk;
             chunk = [];
             chunkBytes = 0;
           }
@@ -71,6 +71,7 @@ export class RangeReader<Key, Value> {
       if (fetched === undefined) return { batches: [], next: await this.pastLoss(range, from, until) };
       const { batches, next } = splitBatches(fetched.records, from, until);
       if (next > from) return { batches: committedBatches(batches, fetched.aborted), next };
+      if (fetched.records.length > 0) throw new Malformed('the broker sent no whole record batch');
       if (fetched.throttleMs <= 0) return { batches: [], next: await this.pastLoss(range, from, until) };
       await sleep(fetched.throttleMs, undefined, { signal: this.signal });
     }
@@ -89,13 +90,8 @@ export class RangeReader<Key, Value> {
       this.loss.truncated(range, end, until);
       return until;
     }
-    throw new MillraceError(
-      'KAFKA_REQUEST_FAILED',
-      `Kafka gave no data for ${placeOf(range, from)}, although the log goes on.`,
-      {
-        fix: 'A new leader may still be catching up.',
-        retryable: true,
-      },
-    );
+    const what = `Kafka gave no data for ${placeOf(range, from)}, although the log goes on.`;
+    const fix = 'A new leader may still be catching up.';
+    throw new MillraceError('KAFKA_REQUEST_FAILED', what, { fix, retryable: true });
   }
 }

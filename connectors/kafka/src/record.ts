@@ -14,16 +14,25 @@ export interface KafkaRecord<Key = string, Value = string> {
   headers: KafkaHeaders;
 }
 
-/** The offsets `[from, until)` of one partition. They are strings, since an offset may not fit a JSON number. */
-export interface OffsetRange {
+export interface TopicPartition {
   readonly topic: string;
+  readonly partition: number;
+}
+
+/** The offsets `[from, until)` of one partition. They are strings, since an offset may not fit a JSON number. */
+export interface OffsetRange extends TopicPartition {
   /** Absent on brokers before 2.8. */
   readonly topicId?: string;
-  readonly partition: number;
   readonly from: string;
   readonly until: string;
 }
 
-export function placeOf({ topic, partition }: { topic: string; partition: number }, offset?: bigint | string): string {
+/** For maps of partitions. A topic's name has no space. */
+export function keyOf({ topic, partition }: TopicPartition): string {
+  return `${topic} ${partition}`;
+}
+
+/** For messages. */
+export function placeOf({ topic, partition }: TopicPartition, offset?: bigint): string {
   return `topic ${topic}, partition ${partition}${offset === undefined ? '' : `, offset ${offset}`}`;
 }

@@ -4,25 +4,28 @@ import type { ISocketFactory } from 'kafkajs';
 
 /** Opens kafkajs's sockets for it, so that they can be cut: its own disconnect waits for every pending reply. */
 export class Sockets {
-  /** The latest failure, which kafkajs passes on without its address or its code. */
-  lastFailure: { address: string; error: NodeJS.ErrnoException } | undefined;
+  /** How the latest socket to each address failed, since kafkajs does not always pass the code on. */
+  readonly failures = new Map<string, NodeJS.ErrnoException>();
   private readonly open = new Set<net.Socket>();
-  private closed = false;
+  private closed: Error | undefined;
 
   readonly factory: ISocketFactory = ({ host, port, ssl, onConnect }) => {
-    if (this.closed) throw new Error('the source is closed');
+    if (this.closed !== undefined) throw this.closed;
+    const address = `${host}:${port}`;
+    this.failures.delete(address);
     const socket = (ssl as unknown)
       ? tls.connect({ host, port, ...(net.isIP(host) === 0 && { servername: host }), ...ssl }, onConnect)
       : net.connect({ host, port }, onConnect);
     socket.setKeepAlive(true, 60_000).setNoDelay(true);
-    socket.on('error', (error: Error) => (this.lastFailure = { address: `${host}:${port}`, error }));
+    socket.on('error', (error: Error) => this.failures.set(address, error));
     socket.on('close', () => this.open.delete(socket));
     this.open.add(socket);
     return socket;
   };
 
-  close(): void {
-    this.closed = true;
-    for (const socket of this.open) socket.destroy(new Error('the source is closed'));
+  /** Fails every pending request, and every later one, with this reason. */
+  close(reason = 'the source is closed'): void {
+    this.closed ??= new Error(reason);
+    for (const socket of this.open) socket.destroy(this.closed);
   }
 }

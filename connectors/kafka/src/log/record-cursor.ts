@@ -1,11 +1,9 @@
 import { MillraceError, type Decoder } from '@millrace/core';
-import { placeOf, type KafkaHeaders, type KafkaRecord } from '../record.js';
+import { placeOf, type KafkaHeaders, type KafkaRecord, type TopicPartition } from '../record.js';
 import { Malformed, type RecordBatch } from './record-batch.js';
 
 /** Which records to keep, and how to decode them. */
-export interface Wanted<Key, Value> {
-  readonly topic: string;
-  readonly partition: number;
+export interface Wanted<Key, Value> extends TopicPartition {
   readonly from: bigint;
   readonly until: bigint;
   readonly key: Decoder<Key>;
@@ -106,7 +104,7 @@ export class RecordCursor<Key, Value> {
     return start;
   }
 
-  /** A zigzag varint, exact up to 2^52. */
+  /** A zigzag varint, exact for every safe integer. */
   private varint(): number {
     const first = this.bytes[this.position++] ?? 0x80;
     if (first < 0x80) return (first >>> 1) ^ -(first & 1);
@@ -127,16 +125,11 @@ export class RecordCursor<Key, Value> {
 
   private undecodable(field: 'key' | 'value', offset: bigint, cause: unknown): MillraceError {
     const reason = cause instanceof Error ? cause.message : String(cause);
-    return new MillraceError(
-      'KAFKA_RECORD_UNDECODABLE',
-      `The ${field} at ${placeOf(this.wanted, offset)} cannot be decoded: ${reason}.`,
-      {
-        fix:
-          `Nothing from this batch on is committed. Correct the ${field} option, or read the ${field} with text() or bytes() ` +
-          'and drop or repair such records in flatMap; then start again on the same checkpoint.',
-        retryable: cause instanceof MillraceError && cause.retryable,
-        cause,
-      },
-    );
+    const what = `The ${field} at ${placeOf(this.wanted, offset)} cannot be decoded: ${reason.replace(/\.$/, '')}.`;
+    const fix =
+      `Nothing from this batch on is committed. Correct the ${field} option, or read the ${field} with text() or bytes() ` +
+      'and drop or repair such records in flatMap; then start again on the same checkpoint.';
+    const retryable = cause instanceof MillraceError && cause.retryable;
+    return new MillraceError('KAFKA_RECORD_UNDECODABLE', what, { fix, retryable, cause });
   }
 }

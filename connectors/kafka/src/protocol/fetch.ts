@@ -4,6 +4,8 @@ export const FETCH = { apiKey: 1, apiVersion: 11, apiName: 'Fetch' };
 
 const CONSUMER = -1;
 const READ_COMMITTED = 1;
+/** Only offsets that exist are asked for, so this is spent only by a new leader or on a read from tiered storage. */
+const MAX_WAIT_MS = 500;
 
 export interface AbortedTransaction {
   readonly producerId: bigint;
@@ -18,10 +20,10 @@ export interface Fetched {
   readonly records: Buffer;
 }
 
-/** One partition, read committed, with no session. It never waits: only offsets that are known to exist are asked for. */
+/** One partition, read committed, with no session. */
 export function fetchRequest(topic: string, partition: number, offset: bigint, maxBytes: number): Request {
-  const [maxWaitMs, minBytes, sessionId, sessionEpoch, leaderEpoch, logStartOffset] = [0, 1, 0, -1, -1, -1n];
-  const limits = [int32(CONSUMER), int32(maxWaitMs), int32(minBytes), int32(maxBytes), int8(READ_COMMITTED)];
+  const [minBytes, sessionId, sessionEpoch, leaderEpoch, logStartOffset] = [1, 0, -1, -1, -1n];
+  const limits = [int32(CONSUMER), int32(MAX_WAIT_MS), int32(minBytes), int32(maxBytes), int8(READ_COMMITTED)];
   const wanted = [int32(partition), int32(leaderEpoch), int64(offset), int64(logStartOffset), int32(maxBytes)];
   const topics = [int32(1), string(topic), int32(1), ...wanted];
   const [noForgottenTopics, noRack] = [int32(0), string('')];
