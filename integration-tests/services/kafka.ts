@@ -46,7 +46,7 @@ async function startNatively(port: number): Promise<Server> {
 const METADATA_REQUEST = Buffer.from('0000000f 0003 0004 00000001 ffff 00000000 00'.replaceAll(' ', ''), 'hex');
 
 /** The port opens before the broker has joined the cluster, so ask how many brokers there are. */
-async function probe(port: number): Promise<void> {
+export async function probe(port: number): Promise<void> {
   const reply = await ask(port, METADATA_REQUEST, 16);
   if (reply.readInt32BE(12) < 1) throw new Error('the cluster lists no broker');
 }
