@@ -7,6 +7,7 @@ import { BatchDirectories } from './batch-directories.js';
 export interface FileSinkOptions {
   /** Each batch becomes the directory `prefix-TIME[.suffix]`. */
   prefix: string;
+  /** Without its dot, such as `'txt'`. */
   suffix?: string;
 }
 
@@ -15,22 +16,22 @@ export function fileSink<T = unknown>(options: FileSinkOptions): Sink<T> {
   checkOptions('fileSink', options, {
     prefix: aPath,
     suffix: {
-      expects: "letters, digits and dots, with no dot at the start, such as 'txt'",
+      expects: "up to 50 letters, digits, dots, hyphens and underscores, with no dot at the start, such as 'txt'",
       accepts: (value) => typeof value === 'string' && /^[\w-][\w.-]{0,49}$/.test(value),
     },
   });
   const { prefix, suffix } = options;
+  const extension = suffix === undefined ? '' : `.${suffix}`;
   return {
     kind: 'file',
-    description: `${prefix}-TIME${suffix === undefined ? '' : `.${suffix}`}`,
+    description: `${prefix}-TIME${extension}`,
     guarantee: 'idempotent',
-    async open({ checkpoint }) {
-      const directories = new BatchDirectories(prefix, suffix, checkpoint?.epoch ?? 0);
-      await translated(directories.prepare());
+    async open(context) {
+      const directories = await translated(BatchDirectories.open(prefix, extension, context));
       return {
         write: (id, chunks) => translated(directories.writePart(id.time, id.partition, linesOf(chunks, id))),
         finishBatch: (batch) => translated(directories.publish(batch)),
-        close: () => Promise.resolve(),
+        close: () => translated(directories.close()),
       };
     },
   };
