@@ -33,6 +33,11 @@ export function translated<T>(work: Promise<T>): Promise<T> {
   });
 }
 
+/** Rotation at just the wrong moment. The next attempt lists the directory again. */
+export function moved(path: string): MillraceError {
+  return new MillraceError('FILE_IO', `${path} was moved or changed while it was being read.`, { retryable: true });
+}
+
 /** Gives undefined where there is no such file. */
 export function unlessMissing<T>(work: Promise<T>): Promise<T | undefined> {
   return work.catch((error: unknown) => {

@@ -13,7 +13,9 @@ export interface Entry {
   readonly id: string;
   readonly size: number;
   readonly modified: number;
-  /** Whether its name makes it an input. One that has been begun is followed under any name. */
+  /** The time of its last change, which unlike `modified` cannot be set back. */
+  readonly changed: number;
+  /** Whether its name makes it an input. */
   readonly wanted: boolean;
 }
 
@@ -21,25 +23,33 @@ export interface Entry {
 export class Directory {
   private constructor(
     readonly path: string,
-    private readonly matches: (name: string) => boolean,
+    private readonly wants: (name: string) => boolean,
   ) {}
 
   /** `path` is a directory, a file, or a directory and a pattern for names. */
   static async open(path: string): Promise<Directory> {
     const full = resolve(path);
+    const last = basename(full);
     const found = await unlessMissing(stat(full));
-    if (found?.isDirectory() === true) return new Directory(full, () => true);
-    if (found !== undefined) return new Directory(dirname(full), (name) => name === basename(full));
-    const directory = picomatch.scan(basename(full)).isGlob
-      ? new Directory(dirname(full), picomatch(basename(full)))
-      : undefined;
-    if (directory === undefined) throw missing(full);
-    await directory.names();
-    return directory;
+    if (found?.isDirectory() === true) return new Directory(full, (name) => !HIDDEN_OR_TEMPORARY.test(name));
+    if (found?.isFile() === true) return new Directory(dirname(full), (name) => name === last);
+    if (found !== undefined) {
+      throw new MillraceError('FILE_NOT_REGULAR', `${full} is a pipe, a socket or a device.`, {
+        fix: 'It could not be read again after a crash. Write its text to a file, and read that.',
+      });
+    }
+    if (!picomatch.scan(last).isGlob) throw missing(full);
+    const matches = picomatch(last);
+    return new Directory(dirname(full), (name) => !HIDDEN_OR_TEMPORARY.test(name) && matches(name));
   }
 
   pathOf(name: string): string {
     return join(this.path, name);
+  }
+
+  async hasInput(): Promise<boolean> {
+    for (const name of (await this.names()).filter(this.wants)) if ((await this.entry(name)) !== undefined) return true;
+    return false;
   }
 
   /** Regular files, oldest first. A file that has several names is listed once. */
@@ -60,21 +70,24 @@ export class Directory {
   }
 
   private async entry(name: string): Promise<Entry | undefined> {
-    const wanted = !HIDDEN_OR_TEMPORARY.test(name) && this.matches(name);
-    const found = await unlessMissing(stat(this.pathOf(name), { bigint: true }));
+    const wanted = this.wants(name);
+    const looking = stat(this.pathOf(name), { bigint: true });
+    // A neighbour that is no input, such as a link that loops, must not stop the pipeline.
+    const found = await (wanted ? unlessMissing(looking) : looking.catch(() => undefined));
     if (found === undefined && wanted && name.includes('\ufffd')) {
       throw new MillraceError('FILE_NAME_UNREADABLE', `The name of ${this.pathOf(name)} is not UTF-8.`, {
         fix: 'Rename the file.',
       });
     }
     if (found?.isFile() !== true) return undefined;
-    return { name, wanted, id: idOf(found), size: Number(found.size), modified: Number(found.mtimeMs) };
+    const { size, mtimeMs, ctimeMs } = found;
+    return { name, wanted, id: idOf(found), size: Number(size), modified: Number(mtimeMs), changed: Number(ctimeMs) };
   }
 }
 
 /** An outage, and never an empty listing: that would make the source forget what it has read. */
 function missing(path: string): MillraceError {
-  return new MillraceError('FILE_DIRECTORY_MISSING', `There is no directory ${path}.`, {
+  return new MillraceError('FILE_DIRECTORY_MISSING', `There is no file or directory ${path}.`, {
     fix: "Create it, or check the path. Wildcards work in its last part only, as in 'logs/*.log'.",
     retryable: true,
   });

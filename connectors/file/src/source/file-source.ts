@@ -11,7 +11,7 @@ import { SplitReader } from './split-reader.js';
 export interface FileSourceOptions {
   /** A directory, one file, or a directory and a pattern for names, such as `'logs/*.log'`. */
   path: string;
-  /** Default `'utf8'`. */
+  /** Default `'utf8'`. `'latin1'` reads ISO 8859-1 and Windows-1252. A UTF-8 byte-order mark overrides it. */
   encoding?: 'utf8' | 'latin1';
   /** What to do with text that is gone or cannot be read: `'stop'` (the default), or warn and `'skip'` it. */
   onDataLoss?: 'stop' | 'skip';
@@ -32,6 +32,11 @@ async function open(
   { logger, untilCaughtUp }: SourceContext,
 ): Promise<SourceConnection<string, Position, FileSplit>> {
   const directory = await translated(Directory.open(path));
+  if (!(await translated(directory.hasInput())))
+    logger.info(
+      { path },
+      `${path} has no file to read yet. Subdirectories, and hidden and temporary names, are ignored.`,
+    );
   const reportLoss = lossReporter(onDataLoss, logger);
   const planner = new Planner(directory, reportLoss, logger, untilCaughtUp);
   const reader = new SplitReader(directory, encoding, reportLoss);
@@ -39,7 +44,7 @@ async function open(
     firstPosition: () => Promise.resolve({ files: [] }),
     plan: (position, limit) => translated(planner.plan(position, limit)),
     read: (split) => reader.read(split),
-    locate: (split, index) => reader.locate(split, index),
+    locate: (split, index) => translated(reader.locate(split, index)),
     close: () => Promise.resolve(),
   };
 }

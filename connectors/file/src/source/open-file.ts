@@ -7,6 +7,7 @@ export const LF = 0x0a;
 export const CR = 0x0d;
 export const BLOCK = 64 * 1024;
 const SAMPLE = 1024;
+const BYTE_ORDER_MARK = Buffer.of(0xef, 0xbb, 0xbf);
 
 export function endsLine(byte: number | undefined): boolean {
   return byte === LF || byte === CR;
@@ -34,18 +35,15 @@ export class OpenFile {
     return handle && new OpenFile(path, handle);
   }
 
-  /** Gives undefined if the file has gone. */
-  static async use<T>(path: string, work: (file: OpenFile) => Promise<T>): Promise<T | undefined> {
+  /** Gives undefined if the file has gone, or another has taken its name. */
+  static async use<T>(path: string, id: string, work: (file: OpenFile) => Promise<T>): Promise<T | undefined> {
     const file = await OpenFile.open(path);
+    if (file === undefined) return undefined;
     try {
-      return file && (await work(file));
+      return idOf(await file.handle.stat({ bigint: true })) === id ? await work(file) : undefined;
     } finally {
-      await file?.close();
+      await file.close();
     }
-  }
-
-  async id(): Promise<string> {
-    return idOf(await this.handle.stat({ bigint: true }));
   }
 
   /** Shorter than asked only at the end of the file. */
@@ -58,10 +56,16 @@ export class OpenFile {
     }
   }
 
-  /** A hash of the first and last KiB before `end`. It tells a file that grew from one that was replaced. */
-  async fingerprint(end: number): Promise<string> {
+  /** The length of its UTF-8 byte-order mark, or 0. */
+  async markLength(): Promise<number> {
+    return (await this.bytes(0, BYTE_ORDER_MARK.length)).equals(BYTE_ORDER_MARK) ? BYTE_ORDER_MARK.length : 0;
+  }
+
+  /** A hash of the first and last KiB before `end`, if it is that long. It tells a file that grew from a new one. */
+  async fingerprint(end: number): Promise<string | undefined> {
     const head = await this.bytes(0, Math.min(SAMPLE, end));
     const tail = await this.bytes(Math.max(0, end - SAMPLE), end);
+    if (tail.length < Math.min(SAMPLE, end)) return undefined;
     return createHash('sha256').update(head).update(tail).digest('hex').slice(0, 16);
   }
 
