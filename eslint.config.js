@@ -4,7 +4,7 @@ import globals from 'globals';
 import tseslint from 'typescript-eslint';
 import { boundaries } from './lint/boundaries.js';
 
-const SOURCE = ['src', '{packages,connectors}/*/src', 'examples', 'benchmarks', 'integration-tests/services'].map(
+const SOURCE = ['{packages,connectors}/*/src', 'examples', 'benchmarks', 'integration-tests/services'].map(
   (directory) => `${directory}/**/*.ts`,
 );
 

@@ -18,7 +18,7 @@ export function scratchProject(files: Record<string, string>) {
 
 /** Starts the millrace command. It is killed when the test ends. */
 export function millrace(cwd: string, args: string[], env: Record<string, string | undefined> = {}) {
-  const child = spawn(process.execPath, [join(REPOSITORY, 'bin/millrace.js'), ...args], {
+  const child = spawn(process.execPath, [join(REPOSITORY, 'packages/cli/bin/millrace.js'), ...args], {
     cwd,
     env: { ...process.env, ...env },
   });
