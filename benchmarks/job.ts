@@ -1,0 +1,20 @@
+export interface Order {
+  customer: string;
+  cents: number;
+}
+
+/** What a contestant's process is told, through its environment. */
+export interface Job {
+  brokers: string[];
+  topic: string;
+  records: number;
+  url: string;
+  table: string;
+  /** New for every run: the pipeline's name, or the consumer group. */
+  name: string;
+  checkpoint: string;
+}
+
+export function readJob(): Job {
+  return JSON.parse(process.env.BENCH_JOB!) as Job;
+}
