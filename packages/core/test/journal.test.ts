@@ -124,3 +124,11 @@ test('a source that no output reads keeps its place', async () => {
   await first.runUntilCaughtUp();
   expect(await readOnce(checkpoint)).toEqual([1, 2]);
 });
+
+test('a name can be corrected while the pipeline has never started', async () => {
+  const checkpoint = memoryCheckpoint();
+  const mistyped = testContext({ checkpoint, name: 'tset' });
+  batchesOf(mistyped.stream(logSource([[1]], { open: () => Promise.reject(new Error('wrong password')) })));
+  await failureOf(mistyped.start());
+  expect(await readOnce(checkpoint)).toEqual([1, 2]);
+});

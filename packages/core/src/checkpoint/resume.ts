@@ -19,7 +19,8 @@ export function resume(
   acknowledged: Acknowledgements,
 ): JournalState {
   const state = saved ?? { id: randomUUID(), keyGroups: KEY_GROUPS, sources: [], outputs: [], predecessors: [] };
-  if (state.name !== undefined && state.name !== program.name) {
+  const hasStarted = state.sources.some(({ position }) => position !== undefined);
+  if (hasStarted && state.name !== undefined && state.name !== program.name) {
     throw new MillraceError('CHECKPOINT_OTHER_PIPELINE', `The checkpoint belongs to the pipeline '${state.name}'.`, {
       fix: `Give each pipeline its own checkpoint. If this is the same pipeline, keep name: '${state.name}': ledgers are stored under it.`,
     });
