@@ -51,11 +51,18 @@ test.each(['same\n', 'other\n'])('a new file of %j counts although it has the in
   logs.write('a', 'same\n');
   const source = await reader(logs.path);
   await source.batch();
+  const statOf = (name: string) => statSync(logs.at(name), { bigint: true });
+  const deleted = statOf('a');
   logs.remove('a');
   logs.write('b', text);
+  // The file system's clock moves in steps.
+  while (statOf('b').birthtimeNs === deleted.birthtimeNs && statOf('b').ctimeMs - deleted.ctimeMs < 100n) {
+    logs.remove('b');
+    logs.write('b', text);
+  }
   // Whether the number is given again is up to the file system, so the position is made to say that it was.
-  const { ino, birthtimeNs } = statSync(logs.at('b'), { bigint: true });
-  source.position.files[0].id = `${ino}-${birthtimeNs - 1n}`;
+  const [known] = source.position.files;
+  known.id = known.id.replace(deleted.ino, statOf('b').ino);
   expect(await source.batch()).toEqual([text.trim()]);
 });
 
