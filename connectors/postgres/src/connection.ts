@@ -1,28 +1,18 @@
-import {
-  MillraceError,
-  type AdmitWrite,
-  type LedgerEntry,
-  type OutputId,
-  type SinkConnection,
-  type SinkContext,
-} from '@millrace/core';
-import type pg from 'pg';
+import type { AdmitWrite, LedgerEntry, OutputId, SinkConnection, SinkContext } from '@millrace/core';
 import { sqlStateOf } from './errors.js';
 import { Ledger } from './ledger.js';
-import { Loader } from './loader.js';
+import { Appender, Upserter, type Loader } from './loader.js';
 import type { Target } from './options.js';
-import { Piece, type Load } from './piece.js';
+import { Piece } from './piece.js';
+import { explainRefusal, placeOf } from './refusal.js';
 import { RowEncoder } from './rows.js';
-import { literal, Session } from './session.js';
+import { LIMIT_LOCK_WAITS, literal, Session } from './session.js';
 import { StaleWriters } from './stale-writers.js';
 import { describeTable, type Table } from './table.js';
 
-const LOCK_TIMEOUT = 5000;
 /** A paused process loses its locks after this long. A live one that waits for its source says so three times as often. */
 const IDLE_TIMEOUT = 60_000;
 const LOCK_NOT_AVAILABLE = '55P03';
-/** Bad data, a broken constraint, a value too large for its index, or a trigger's RAISE. */
-const ROW_REFUSED = /^(22|23|54|P0)/;
 
 /** Writes each partition in one transaction, with its ledger entry. */
 export class PostgresConnection implements SinkConnection<unknown> {
@@ -38,7 +28,7 @@ export class PostgresConnection implements SinkConnection<unknown> {
     context: SinkContext,
   ) {
     this.ledger = context.checkpoint && new Ledger(session, table.schema, context.pipeline, context.checkpoint);
-    this.loader = new Loader(session, table, target);
+    this.loader = target.key.length === 0 ? new Appender(session, table) : new Upserter(session, table, target);
     this.encoder = new RowEncoder(table, target);
     this.staleWriters = new StaleWriters(session, context);
   }
@@ -70,11 +60,12 @@ export class PostgresConnection implements SinkConnection<unknown> {
         return;
       }
       const records = await this.keepingAlive(() => this.loadAll(id, chunks));
-      await session.query(`${ledger?.entry(id, records) ?? ''}; COMMIT`);
+      // Sent alone, the COMMIT of a failed transaction would roll back and report no error.
+      await session.query(`${ledger?.entry(id, records) ?? 'SELECT'}; COMMIT`);
     } catch (error) {
       await session.query('ROLLBACK').catch(() => undefined);
       if (sqlStateOf(error) === LOCK_NOT_AVAILABLE && ledger !== undefined) await this.staleWriters.evict(id);
-      throw ROW_REFUSED.test(sqlStateOf(error) ?? '') ? this.refused(error, id) : error;
+      throw explainRefusal(error, this.table, id);
     }
   }
 
@@ -87,7 +78,7 @@ export class PostgresConnection implements SinkConnection<unknown> {
     await this.session.query(`BEGIN ISOLATION LEVEL READ COMMITTED;
       SET LOCAL application_name = ${literal(this.staleWriters.tag(id))};
       SET LOCAL client_min_messages = warning;
-      SET LOCAL lock_timeout = ${LOCK_TIMEOUT};
+      ${LIMIT_LOCK_WAITS};
       SET LOCAL idle_in_transaction_session_timeout = ${IDLE_TIMEOUT};
       SELECT set_config('synchronous_commit', 'on', true) WHERE current_setting('synchronous_commit') = 'off'`);
   }
@@ -105,38 +96,24 @@ export class PostgresConnection implements SinkConnection<unknown> {
   private async loadAll(id: OutputId, chunks: AsyncIterable<readonly unknown[]>): Promise<number> {
     const piece = new Piece();
     let count = 0;
-    const subject = (): string => `Row ${count} of partition ${id.partition} of batch ${id.time}`;
+    let loads = 0;
+    const subject = (): string => `Row ${count} of ${placeOf(id)}`;
+    const flush = async (): Promise<void> => {
+      for (const load of piece.take()) {
+        await this.loader.load(load, loads++ === 0).catch((error: unknown) => {
+          throw explainRefusal(error, this.table, id, load.numbers);
+        });
+      }
+    };
     for await (const chunk of chunks) {
       for (const record of chunk) {
         count++;
         const row = this.encoder.encode(record, subject);
-        if (!piece.accepts(row)) await this.loadPiece(piece, id);
+        if (!piece.accepts(row)) await flush();
         piece.add(row, count);
       }
     }
-    await this.loadPiece(piece, id);
+    await flush();
     return count;
-  }
-
-  private async loadPiece(piece: Piece, id: OutputId): Promise<void> {
-    for (const load of piece.take()) {
-      try {
-        await this.loader.load(load);
-      } catch (error) {
-        throw ROW_REFUSED.test(sqlStateOf(error) ?? '') ? this.refused(error, id, load) : error;
-      }
-    }
-  }
-
-  private refused(error: unknown, { partition, time }: OutputId, load?: Load): MillraceError {
-    const { message, where = '', code } = (error as MillraceError).cause as pg.DatabaseError;
-    const [, line, column] = /^COPY .*?, line (\d+)(?:, column (.*?):)?/m.exec(where) ?? [];
-    const number = load?.numbers[Number(line) - 1];
-    const row = `${number === undefined ? 'a row' : `row ${number}`} of partition ${partition} of batch ${time}`;
-    const detail = `${message} (${column === undefined ? '' : `column "${column}", `}SQLSTATE ${code})`;
-    // Without its cause, whose context quotes the whole row.
-    return new MillraceError('POSTGRES_ROW_REFUSED', `"${this.table.name}" refused ${row}: ${detail}.`, {
-      fix: 'Change the table, or repair or drop such records in map or filter, and start again on the same checkpoint.',
-    });
   }
 }

@@ -1,39 +1,40 @@
 import { MillraceError } from '@millrace/core';
 import pg from 'pg';
 
-/** Lost connections, rollbacks such as deadlocks, exhausted resources, shutdowns, I/O faults, lock waits and standbys. */
-const PASSING = /^(08|40|53|57|58|55P03|55006|25P03|25P04|25006)/;
+/**
+ * Lost connections, rollbacks such as deadlocks, exhausted resources, shutdowns, I/O faults, lock waits, transactions
+ * that timed out or were cancelled, and standbys.
+ */
+const PASSING = /^(08|40|53|57|58|55P03|55006|25P0[234]|25006)/;
 const TLS_FAULT = /^(ERR_TLS_|ERR_SSL_|CERT_|UNABLE_TO_|SELF_SIGNED_|DEPTH_ZERO_)/;
 
-/** The server's SQLSTATE behind an error, if it has one. */
+/** What the server said, if it is behind `error`. */
+export function serverErrorOf(error: unknown): pg.DatabaseError | undefined {
+  return error instanceof MillraceError && error.cause instanceof pg.DatabaseError ? error.cause : undefined;
+}
+
 export function sqlStateOf(error: unknown): string | undefined {
-  const cause = error instanceof MillraceError ? error.cause : error;
-  return cause instanceof pg.DatabaseError ? cause.code : undefined;
+  return serverErrorOf(error)?.code;
+}
+
+export function tlsFailed(cause: unknown, server: string): MillraceError {
+  const what = `TLS with PostgreSQL at ${server} failed: ${(cause as Error).message}.`;
+  return new MillraceError('POSTGRES_TLS_FAILED', what, { fix: 'Check sslmode and sslrootcert in the url.', cause });
 }
 
 /** Says what a failure of the client means, and whether it is an outage. */
 export function translate(cause: unknown, server: string): MillraceError {
-  if (cause instanceof MillraceError) return cause;
   const { message, code = '' } = cause as NodeJS.ErrnoException;
   const at = `PostgreSQL at ${server}`;
   const fail = (errorCode: string, what: string, fix: string, retryable = false): MillraceError =>
     new MillraceError(errorCode, what, { fix, retryable, cause });
 
   if (code.startsWith('28') || message.startsWith('SASL:')) {
-    return fail(
-      'POSTGRES_AUTH_FAILED',
-      `${at} refused the login: ${message}.`,
-      'Check the user name and the password in the url.',
-    );
+    const fix = 'Check the user name and the password in the url, and whether the server demands sslmode.';
+    return fail('POSTGRES_AUTH_FAILED', `${at} refused the login: ${message}.`, fix);
   }
   if (!(cause instanceof pg.DatabaseError)) {
-    if (TLS_FAULT.test(code) || message.includes('does not support SSL')) {
-      return fail(
-        'POSTGRES_TLS_FAILED',
-        `TLS with ${at} failed: ${message}.`,
-        'Check sslmode and sslrootcert in the url.',
-      );
-    }
+    if (TLS_FAULT.test(code) || message.includes('does not support SSL')) return tlsFailed(cause, server);
     const fix = 'Check that the server is running, and the host and port in the url.';
     return fail('POSTGRES_UNREACHABLE', `${at} cannot be reached (${code || message}).`, fix, true);
   }

@@ -1,6 +1,6 @@
 import { MillraceError, type LedgerEntry, type OutputId, type SinkContext } from '@millrace/core';
 import { sqlStateOf } from './errors.js';
-import { identifier, literal, type Session } from './session.js';
+import { identifier, LIMIT_LOCK_WAITS, literal, type Session } from './session.js';
 
 /** Stored in users' databases. A change needs a migration. */
 const DEFINITION = `(
@@ -38,7 +38,7 @@ export class Ledger {
     if ((await session.query('SELECT WHERE to_regclass($1) IS NOT NULL', [table])).length > 0) return;
     const create = `CREATE TABLE IF NOT EXISTS ${table} ${DEFINITION}`;
     try {
-      await session.query(`SELECT pg_advisory_xact_lock(hashtext('millrace_ledger')); ${create}`);
+      await session.query(`${LIMIT_LOCK_WAITS}; SELECT pg_advisory_xact_lock(hashtext('millrace_ledger')); ${create}`);
     } catch (error) {
       if (sqlStateOf(error) !== '42501') throw error;
       throw new MillraceError('POSTGRES_NOT_ALLOWED', `This user may not create the ledger table ${table}.`, {
@@ -48,9 +48,8 @@ export class Ledger {
   }
 
   async read(): Promise<LedgerEntry[]> {
-    return (
-      await this.session.query<Row>(`SELECT ${FIELDS} FROM ${this.table} WHERE pipeline = $1`, [this.pipeline])
-    ).map(entryOf);
+    const select = `SELECT ${FIELDS} FROM ${this.table} WHERE pipeline = ${literal(this.pipeline)}`;
+    return (await this.session.query<Row>(`${LIMIT_LOCK_WAITS}; ${select}`)).map(entryOf);
   }
 
   /** Waits for any other writer of this partition, even one whose row is new, and holds the row until the transaction ends. */

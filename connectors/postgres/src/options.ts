@@ -1,4 +1,5 @@
 import { checkOptions, MillraceError, type OptionRule, type OptionRules } from '@millrace/core';
+import { addressOf, type Address } from './url.js';
 
 /** The options of {@link postgresSink}. */
 export interface PostgresSinkOptions {
@@ -13,10 +14,7 @@ export interface PostgresSinkOptions {
 }
 
 /** The options, checked. */
-export interface Target {
-  readonly url: string;
-  /** The server and database, with no secret. */
-  readonly server: string;
+export interface Target extends Address {
   readonly tableParts: readonly string[];
   readonly key: readonly string[];
   readonly increment: readonly string[];
@@ -31,19 +29,6 @@ function partsOf(table: unknown): unknown[] {
   return typeof table === 'string' ? table.split('.') : Array.isArray(table) ? table : [];
 }
 
-/** `postgres://user@/database?host=/run/postgresql` names no host, which URL does not allow. */
-function parseUrl(url: unknown): URL | null {
-  if (typeof url !== 'string' || !/^postgres(ql)?:\/\//.test(url)) return null;
-  const parsed = URL.parse(url) ?? URL.parse(url.replace('@/', '@localhost/'));
-  // An unescaped / or # in a password moves part of it to where it would be shown.
-  return parsed === null ||
-    parsed.pathname.includes('@') ||
-    url.includes('#') ||
-    (parsed.username === '' && parsed.search.includes('@') && parsed.pathname === '')
-    ? null
-    : parsed;
-}
-
 const columns: OptionRule = {
   expects: "an array of different column names, such as ['id']",
   accepts: (value) =>
@@ -54,7 +39,7 @@ const RULES: OptionRules<PostgresSinkOptions> = {
   url: {
     expects:
       'postgres://user:password@host:port/database, with special characters percent-encoded. If it comes from an environment variable, check that the variable is set',
-    accepts: (value) => parseUrl(value) !== null,
+    accepts: (value) => addressOf(value) !== undefined,
     required: true,
     secret: true,
   },
@@ -71,21 +56,10 @@ export function targetOf(options: PostgresSinkOptions): Target {
   checkOptions('postgresSink', options, RULES);
   const { key = [], increment = [] } = options;
   if (increment.length > 0 && (key.length === 0 || increment.some((column) => key.includes(column)))) {
-    throw new MillraceError(
-      'OPTION_INVALID',
-      "postgresSink's option 'increment' needs a 'key' made of other columns.",
-      {
-        fix: "Say which row to add to, as in key: ['customer'], increment: ['cents'].",
-      },
-    );
+    const fix = "Say which row to add to, as in key: ['customer'], increment: ['cents'].";
+    const what = "postgresSink's option 'increment' needs a 'key' made of other columns.";
+    throw new MillraceError('OPTION_INVALID', what, { fix });
   }
-  const url = parseUrl(options.url)!;
-  const server = `${url.searchParams.get('host') ?? url.host}${url.pathname}`;
-  return {
-    url: options.url!,
-    server,
-    tableParts: partsOf(options.table) as string[],
-    key: [...key],
-    increment: [...increment],
-  };
+  const tableParts = [...partsOf(options.table)] as string[];
+  return { ...addressOf(options.url)!, tableParts, key: [...key], increment: [...increment] };
 }

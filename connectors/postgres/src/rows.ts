@@ -1,28 +1,25 @@
 import { MillraceError } from '@millrace/core';
 import type { Target } from './options.js';
 import { columnMissing, type Column, type Table } from './table.js';
-import { fieldEncoder, kindOf, NULL, Unfit } from './values.js';
+import { classOf, fieldEncoder, kindOf, NULL, Unfit } from './values.js';
 
 export interface EncodedRow {
   /** The columns that the row gives. Rows with the same ones share this very array. */
   readonly shape: readonly Column[];
   /** One line for COPY, without its newline. */
   readonly line: string;
-  /** The key's fields, or '' if there is no key. */
+  /** The key's fields, or '' if there is no key. In lower case, since a UUID is one key in either. */
   readonly key: string;
 }
 
 const MAX_SHAPES = 1000;
+const NOT_FINITE = /nan|inf/i;
 
 export function checkIsRow(row: unknown, subject: () => string): asserts row is Record<string, unknown> {
-  if (typeof row === 'object' && row !== null && Object.prototype.toString.call(row) === '[object Object]') return;
-  throw new MillraceError(
-    'POSTGRES_ROW_INVALID',
-    `${subject()} is ${kindOf(row)}, not an object with a field for each column.`,
-    {
-      fix: 'Map each record to a row first, as in .map(([word, count]) => ({ word, count })).',
-    },
-  );
+  if (classOf(row) === 'Object') return;
+  const what = `${subject()} is ${kindOf(row)}, not an object with a field for each column.`;
+  const fix = 'Map each record to a row first, as in .map(([word, count]) => ({ word, count })).';
+  throw new MillraceError('POSTGRES_ROW_INVALID', what, { fix });
 }
 
 /** Turns records into lines for COPY. A field that is absent or undefined is left to the column's default. */
@@ -73,20 +70,15 @@ export class RowEncoder {
       try {
         field = encode(value);
         if (isKey && field === NULL) throw new Unfit('is part of the key, but is null or absent');
-        if (isIncrement && typeof value === 'number' && !Number.isFinite(value))
-          throw new Unfit(`is ${value}, which would ruin the total`);
+        if (isIncrement && NOT_FINITE.test(field)) throw new Unfit('is not finite, which would ruin the total');
       } catch (error) {
         if (!(error instanceof Unfit)) throw error;
-        throw new MillraceError(
-          'POSTGRES_ROW_INVALID',
-          `${subject()} cannot be written to "${this.table.name}": "${column.name}" ${error.message}.`,
-          {
-            fix: 'Repair such records in map, or drop them in filter, and start again on the same checkpoint.',
-          },
-        );
+        const what = `${subject()} cannot be written to "${this.table.name}": "${column.name}" ${error.message}.`;
+        const fix = 'Repair such records in map, or drop them in filter, and start again on the same checkpoint.';
+        throw new MillraceError('POSTGRES_ROW_INVALID', what, { fix });
       }
       line = line === undefined ? field : `${line}\t${field}`;
-      if (isKey) key += `${field}\t`;
+      if (isKey) key += `${field.toLowerCase()}\t`;
     }
     return { shape: this.shapeWithout(absent), line: line ?? '', key };
   }

@@ -1,14 +1,20 @@
 import { finished } from 'node:stream/promises';
 import pg from 'pg';
 import { from as copyFrom } from 'pg-copy-streams';
-import { translate } from './errors.js';
-import type { Target } from './options.js';
+import { tlsFailed, translate } from './errors.js';
+import type { Address } from './url.js';
 
 export const { escapeIdentifier: identifier, escapeLiteral: literal } = pg;
+
+/** Makes a long wait for a lock an outage, which is logged. It lasts for the transaction, or the statements sent with it. */
+export const LIMIT_LOCK_WAITS = "SET LOCAL lock_timeout = '5s'";
+const CONNECT_TIMEOUT = 10_000;
+const GOODBYE_TIMEOUT = 1000;
 
 /** One connection, running one thing at a time. Every failure is a MillraceError. */
 export class Session {
   private last: Promise<unknown> = Promise.resolve();
+  private closed: Promise<void> | undefined;
   private lost: Error | undefined;
   private interrupt: ((error: Error) => void) | undefined;
 
@@ -20,17 +26,10 @@ export class Session {
   }
 
   /** The session is cut when the signal aborts. */
-  static async open({ url, server }: Target, signal: AbortSignal): Promise<Session> {
-    const client = new pg.Client({
-      connectionString: url,
-      fallback_application_name: 'millrace',
-      connectionTimeoutMillis: 10_000,
-      keepAlive: true,
-      keepAliveInitialDelayMillis: 10_000,
-      // Raw text, whatever parsers the host program has set for its own use of pg.
-      types: { getTypeParser: () => (value: string) => value },
-    });
-    const session = new Session(client, server);
+  static async open(address: Address, signal: AbortSignal): Promise<Session> {
+    signal.throwIfAborted();
+    const client = clientFor(address);
+    const session = new Session(client, address.server);
     signal.addEventListener('abort', () => void session.close(), { once: true });
     try {
       await session.run(() => client.connect());
@@ -47,22 +46,28 @@ export class Session {
     return [result].flat().at(-1)!.rows as Row[];
   }
 
-  /** Gives the number of rows that the server took. */
-  copy(sql: string, text: string): Promise<number> {
-    return this.run(async () => {
-      const stream = this.client.query(copyFrom(sql));
-      await finished(stream.end(text));
-      return stream.rowCount;
-    });
+  /** `sql` ends in a COPY FROM STDIN. */
+  copy(sql: string, lines: readonly string[]): Promise<void> {
+    return this.run(() => finished(this.client.query(copyFrom(sql)).end(`${lines.join('\n')}\n`)));
   }
 
   /** The server rolls back an open transaction when the connection goes. */
-  async close(): Promise<void> {
-    const busy = this.interrupt !== undefined;
+  close(): Promise<void> {
+    return (this.closed ??= this.end());
+  }
+
+  /** pg waits for the server to hang up, and a silent one would keep the process alive. */
+  private async end(): Promise<void> {
+    const patience = this.interrupt === undefined ? GOODBYE_TIMEOUT : 0;
     this.lose(new Error('the sink is closed'));
-    const ended = this.client.end().catch(() => undefined);
-    if (busy) this.client.connection.stream.destroy();
-    else await ended;
+    await new Promise<void>((resolve) => {
+      const timer = setTimeout(resolve, patience);
+      this.client.end(() => {
+        clearTimeout(timer);
+        resolve();
+      });
+    });
+    this.client.connection.stream.destroy();
   }
 
   private lose(error: Error): void {
@@ -80,5 +85,22 @@ export class Session {
     const result = this.last.then(start).finally(() => (this.interrupt = undefined));
     this.last = result.catch(() => undefined);
     return result.catch((error: unknown) => Promise.reject(translate(error, this.server)));
+  }
+}
+
+function clientFor({ url, server }: Address): pg.Client {
+  try {
+    return new pg.Client({
+      connectionString: url,
+      fallback_application_name: 'millrace',
+      connectionTimeoutMillis: CONNECT_TIMEOUT,
+      keepAlive: true,
+      keepAliveInitialDelayMillis: 10_000,
+      // Raw text, whatever parsers the host program has set for its own use of pg.
+      types: { getTypeParser: () => (value: string) => value },
+    });
+  } catch (error) {
+    // The URL has been checked, which leaves its TLS settings and the files that they name.
+    throw tlsFailed(error, server);
   }
 }
