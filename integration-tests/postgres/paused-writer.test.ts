@@ -1,0 +1,41 @@
+import { memoryCheckpoint } from '@millrace/core';
+import { expect, test } from 'vitest';
+import { COMMIT, faultyProxy } from './faulty-proxy.js';
+import { databaseWith, eventually, failureOf, range } from './pipeline.js';
+
+const TABLE = 'CREATE TABLE t (id int PRIMARY KEY, n int, note text)';
+const adding = { key: ['id'], increment: ['n'] };
+const ones = range(50).map((id) => ({ id, n: 1, note: 'mid-copy' }));
+const COUNTS = 'SELECT n, count(*)::int FROM t GROUP BY n';
+
+test.each([
+  ['in the middle of a COPY', 'mid-copy', "state = 'active' AND query LIKE '%COPY%'"],
+  ['in its transaction, about to commit', COMMIT, "state = 'idle in transaction'"],
+  ['before its transaction', 'BEGIN', "state = 'idle' AND application_name = 'millrace'"],
+])('a writer paused %s does not block its successor, and writes nothing when it wakes', async (_, trigger, state) => {
+  const db = await databaseWith(TABLE, adding);
+  const proxy = await faultyProxy(db.url, 'stall', trigger);
+  const old = failureOf(db.run([ones], { url: proxy.url }));
+  await eventually(() => proxy.triggered).toBe(true);
+  await db.untilSessions(1, state);
+
+  await db.run([ones, ones]);
+  expect(db.warnings()).toBe('');
+  proxy.resume();
+  expect((await old).code).toBe('FENCED');
+  expect(await db.sql(COUNTS)).toEqual([{ n: 2, count: 50 }]);
+});
+
+test('a start ends no transaction of another pipeline', async () => {
+  const db = await databaseWith('CREATE TABLE t (n int)');
+  const proxy = await faultyProxy(db.url, 'stall', COMMIT);
+  const paused = db.run([[{ n: 1 }]], { url: proxy.url });
+  await eventually(() => proxy.triggered).toBe(true);
+  const context = { name: 'other', checkpoint: memoryCheckpoint() };
+  await db.run([[{ n: 2 }]], { context });
+  await db.run([[], [{ n: 3 }]], { context });
+  proxy.resume();
+  await paused;
+  expect(db.warnings()).toBe('');
+  expect(await db.values('SELECT n FROM t ORDER BY n')).toEqual([1, 2, 3]);
+});
