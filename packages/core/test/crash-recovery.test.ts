@@ -63,7 +63,7 @@ async function reference(root: string) {
   expect(expected.totals.reduce((sum, [, count]) => sum + count, 0)).toBe(18);
   expect(expected.files).toHaveLength(3);
   expect(new Set(disk.steps)).toEqual(
-    new Set(['mkdir', 'create', 'write', 'sync file', 'rename', 'sync directory', 'rmdir', 'sink commit']),
+    new Set(['mkdir', 'create', 'write', 'sync file', 'rename', 'sync directory', 'rm', 'rmdir', 'sink commit']),
   );
   return { expected, steps: disk.steps };
 }
