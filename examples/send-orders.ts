@@ -2,6 +2,9 @@
 import kafkajs from 'kafkajs';
 import pg from 'pg';
 
+// On Node 24, kafkajs's own clients warn of a negative timer, which does no harm here.
+process.removeAllListeners('warning');
+
 if (process.env.DATABASE_URL === undefined) throw new Error('Set DATABASE_URL first: `npm run services` prints it.');
 const database = new pg.Client(process.env.DATABASE_URL);
 await database.connect();
