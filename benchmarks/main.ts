@@ -54,7 +54,7 @@ async function compare(brokers: string[], url: string): Promise<boolean> {
   console.log(
     `Node ${process.version} on ${availableParallelism()} cores of ${cpus()[0]?.model}. Loading ${records.toLocaleString('en')} orders...`,
   );
-  const { totals, meanBytes } = await loadOrders(kafka, topic, records);
+  const { totals, meanBytes } = await loadOrders(brokers, topic, records);
   console.log(
     `${Math.round(meanBytes)} bytes each, ${CUSTOMERS.toLocaleString('en')} customers, ${PARTITIONS} partitions.`,
   );
