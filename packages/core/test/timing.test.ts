@@ -31,8 +31,12 @@ describe('batch sizes', () => {
     });
   };
 
-  test('grow until a backlog fills the interval', () => {
-    expect(drain((n) => ({ milliseconds: n / 1000 }))).toEqual([10_000, 200_000, 1e6, 1e6, 1e6]);
+  test('grow until a batch of a backlog takes four seconds', () => {
+    expect(drain((n) => ({ milliseconds: n / 1000 }))).toEqual([10_000, 200_000, 4e6, 4e6, 4e6]);
+  });
+
+  test('grow quickly past a fixed cost', () => {
+    expect(drain((n) => ({ milliseconds: 800 + n / 1000 })).slice(0, 3)).toEqual([10_000, 100_000, 1e6]);
   });
 
   test('stop at the maximum', () => {
@@ -40,7 +44,7 @@ describe('batch sizes', () => {
   });
 
   test('shrink for a slow sink, but not to nothing', () => {
-    expect(drain(() => ({ milliseconds: 4000 }))).toEqual([10_000, 2500, 1000, 1000, 1000]);
+    expect(drain(() => ({ milliseconds: 16_000 }))).toEqual([10_000, 2500, 1000, 1000, 1000]);
   });
 
   test('shrink so that what operators keep fits in 64 MiB', () => {

@@ -1,4 +1,5 @@
 import { isUtf8 } from 'node:buffer';
+import { ShapeCache } from './json/shape-cache.js';
 
 /** Turns a message's bytes into a value. */
 export interface Decoder<T> {
@@ -26,17 +27,26 @@ export function bytes(): Decoder<Buffer> {
 
 /** UTF-8 JSON. `T` is taken on trust: nothing checks the value against it. */
 export function json<T = unknown>(): Decoder<T> {
+  const shapes = new ShapeCache();
   return {
     decode(buffer, start, end) {
+      const known = shapes.parse(buffer, start, end);
+      if (known !== undefined) return known as T;
       const source = decodeText(buffer, start, end);
-      try {
-        return JSON.parse(source) as T;
-      } catch (error) {
-        // V8 quotes the text around the fault, and a message may hold secrets.
-        const reason = (error as Error).message.replace(/, (\.\.\.)?".*$/s, '').replace(/^".*/s, 'Unexpected text');
-        // eslint-disable-next-line preserve-caught-error
-        throw new SyntaxError(`it is not valid JSON (${reason})`);
-      }
+      const value = parseJson(source);
+      shapes.learn(source);
+      return value as T;
     },
   };
+}
+
+function parseJson(source: string): unknown {
+  try {
+    return JSON.parse(source);
+  } catch (error) {
+    // V8 quotes the text around the fault, and a message may hold secrets.
+    const reason = (error as Error).message.replace(/, (\.\.\.)?".*$/s, '').replace(/^".*/s, 'Unexpected text');
+    // eslint-disable-next-line preserve-caught-error
+    throw new SyntaxError(`it is not valid JSON (${reason})`);
+  }
 }

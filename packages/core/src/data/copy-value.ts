@@ -4,17 +4,21 @@ import { typeName } from './options.js';
 import { isPlainObject } from './plain-object.js';
 
 const MAX_VALUE_DEPTH = 500;
+const SHORTEST_SLICE = 13;
 
 export interface CopyNotes {
   /** Set if the value holds something that msgpackr would change. */
   unusual: boolean;
+  /** Copies strings too: V8 makes one that is cut from a longer text point into it, which keeps all of that alive. */
+  readonly detach?: true;
 }
 
 /** A deep copy of a value that may pass through a shuffle. Throws on one that would not keep its type. */
-export function copyValue(value: unknown, notes: CopyNotes = { unusual: false }, depth = 0): unknown {
+export function copyValue(value: unknown, notes: CopyNotes, depth = 0): unknown {
   switch (typeof value) {
     case 'string':
-      if (!value.isWellFormed() || value.startsWith('\ufeff')) notes.unusual = true;
+      if (notes.detach && value.length >= SHORTEST_SLICE) return JSON.parse(JSON.stringify(value));
+      if (isUnusualText(value)) notes.unusual = true;
       return value;
     case 'number':
       if (Object.is(value, -0)) notes.unusual = true;
@@ -74,10 +78,15 @@ function copyFields(value: Record<string, unknown>, notes: CopyNotes, depth: num
       notes.unusual = true;
       Object.defineProperty(copy, name, { value: field, enumerable: true, writable: true, configurable: true });
     } else {
-      copy[copyValue(name, notes) as string] = field;
+      if (isUnusualText(name)) notes.unusual = true;
+      copy[name] = field;
     }
   }
   return copy;
+}
+
+function isUnusualText(text: string): boolean {
+  return !text.isWellFormed() || text.startsWith('\ufeff');
 }
 
 function unsupported(value: unknown): MillraceError {

@@ -15,12 +15,17 @@ export class KeyTable {
 
   /** Keeps copies, so that a reducer that changes its first argument changes no record that is read again. */
   insert(key: unknown, value: unknown): void {
-    const copy = copyValue(value);
-    if (isPrimitiveKey(key)) this.primitiveSlots.set(key, this.keys.length);
-    else this.compositeSlots.set(canonicalKey(key), this.keys.length);
-    this.keys.push(key === 0 ? 0 : copyValue(key));
+    const copy = keep(value);
+    if (!isPrimitiveKey(key)) this.compositeSlots.set(canonicalKey(key), this.keys.length);
+    const kept = key === 0 ? 0 : keep(key);
+    if (isPrimitiveKey(key)) this.primitiveSlots.set(kept, this.keys.length);
+    this.keys.push(kept);
     this.values.push(copy);
   }
+}
+
+function keep(value: unknown): unknown {
+  return copyValue(value, { unusual: false, detach: true });
 }
 
 function isPrimitiveKey(key: unknown): boolean {
