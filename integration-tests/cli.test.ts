@@ -1,7 +1,8 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { millrace, scratchProject } from './support/processes.js';
+import { shell } from './support/fresh-clone.js';
+import { millrace, REPOSITORY, scratchProject } from './support/processes.js';
 
 const IMPORT = "import { definePipeline } from '@millrace/core';";
 const pipeline = (body: string) =>
@@ -64,6 +65,22 @@ test.each(['SIGINT', 'SIGTERM'] as const)('%s lets the running batch commit', as
   writeFileSync(join(project, 'go'), '');
   expect(await run.exited).toMatchObject({ status: 0 });
   expect(await leftToWrite(project)).toBe(false);
+});
+
+test('an interrupted --until-caught-up does not pass for a finished one', async () => {
+  const project = scratchProject({ 'app.js': WAITS_FOR_A_FILE });
+  const run = millrace(project, ['run', 'app.js', '--until-caught-up']);
+  await run.says('writing');
+  run.kill('SIGTERM');
+  await run.says('stopping');
+  writeFileSync(join(project, 'go'), '');
+  expect(await run.exited).toMatchObject({ status: 143 });
+});
+
+test('ends quietly when its output is closed', async () => {
+  const project = scratchProject({ 'app.js': `${IMPORT} const ONE = 1; export default ${PRINT};` });
+  const command = `node '${REPOSITORY}/packages/cli/bin/millrace.js' run app.js 2>log | head -1 >/dev/null; echo "\${PIPESTATUS[0]}"; cat log`;
+  expect((await shell(project, command)).trim().split('\n')).toEqual(['141', expect.stringContaining('Started')]);
 });
 
 test('another signal stops it at once, and the batch runs again', async () => {

@@ -5,12 +5,16 @@ import { parseCommand, USAGE } from './arguments.js';
 import { describeFailure } from './describe-failure.js';
 import { run } from './run.js';
 
+const BROKEN_PIPE = 141;
+
 /** Ends the process itself, since a pool or a timer that the pipeline's file left open would keep it alive. */
 export async function main(args: string[]): Promise<never> {
   let status = 0;
+  // As after SIGPIPE: the reader has gone. An unfinished batch runs again at the next start.
+  process.stdout.on('error', () => process.exit(BROKEN_PIPE));
   try {
     const command = parseCommand(args);
-    if (command.name === 'run') await Promise.race([run(command), nothingLeftToWaitFor()]);
+    if (command.name === 'run') status = await Promise.race([run(command), nothingLeftToWaitFor()]);
     else process.stdout.write(command.name === 'help' ? USAGE : `${version()}\n`);
   } catch (error) {
     process.stderr.write(`${describeFailure(error)}\n`);

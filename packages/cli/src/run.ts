@@ -5,19 +5,22 @@ import { loadPipeline } from './load-pipeline.js';
 /** npm passes on a Ctrl-C that the terminal has sent to us too, and the pair must not count as two. */
 const ECHO_MS = 500;
 
-/** Resolves after a clean stop. */
-export async function run({ file, untilCaughtUp, acknowledge }: RunCommand): Promise<void> {
+/** Resolves after a clean stop, with the exit status. */
+export async function run({ file, untilCaughtUp, acknowledge }: RunCommand): Promise<number> {
   const pipeline = await loadPipeline(file);
   const ssc = await pipeline.createContext({ acknowledge: [...(pipeline.options.acknowledge ?? []), ...acknowledge] });
 
   let stoppingSince: number | undefined;
+  let status = 0;
   for (const signal of ['SIGINT', 'SIGTERM'] as const) {
     process.on(signal, () => {
       if (stoppingSince === undefined) {
         stoppingSince = performance.now();
+        // A job scheduler must not take an interrupted catch-up for a finished one.
+        if (untilCaughtUp) status = 128 + constants.signals[signal];
         process.stderr.write(`${signal}: stopping after the running batch. Send it again to stop at once.\n`);
         // A failed stop is reported below, as the pipeline's failure.
-        ssc.stop().catch(() => undefined);
+        void ssc.stop();
       } else if (performance.now() - stoppingSince > ECHO_MS) {
         process.exit(128 + constants.signals[signal]);
       }
@@ -26,4 +29,5 @@ export async function run({ file, untilCaughtUp, acknowledge }: RunCommand): Pro
 
   if (untilCaughtUp) await ssc.runUntilCaughtUp();
   else await ssc.start().then(() => ssc.awaitTermination());
+  return status;
 }

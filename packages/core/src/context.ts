@@ -9,12 +9,14 @@ import { anArray, aPartitionCount, aSource } from './data/rules.js';
 import { checkedId, DStream, type IdOptions } from './dstream/dstream.js';
 import { Graph } from './dstream/graph.js';
 import { queueSource } from './dstream/queue-source.js';
+import { Actions } from './rdd/actions.js';
 import { arrayDataset } from './rdd/dataset.js';
 import { soloExchange } from './rdd/mailbox.js';
 import { RDD } from './rdd/rdd.js';
-import { resolvesWithin } from './scheduler/abort.js';
+
 import { Driver } from './scheduler/driver.js';
 import type { Settings } from './scheduler/settings.js';
+import { Termination } from './scheduler/termination.js';
 
 /** The options of `stop()`. */
 export interface StopOptions {
@@ -31,15 +33,11 @@ export class StreamingContext {
   /** @internal */
   readonly settings: Settings;
   private run: { driver: Driver; started: Promise<void> } | undefined;
-  private state: 'initialized' | 'active' | 'stopped' = 'initialized';
-  private readonly termination: Promise<void>;
-  private terminate!: (outcome?: Promise<void>) => void;
-  private waiters = 0;
+  private readonly termination = new Termination();
+  private awaiting = 0;
 
   constructor(options: ContextOptions) {
     this.settings = settingsOf(options);
-    this.termination = new Promise((resolve) => (this.terminate = resolve));
-    this.termination.catch(() => undefined);
   }
 
   /** The records of a source, such as `kafkaSource(...)`. */
@@ -63,7 +61,8 @@ export class StreamingContext {
     checkArgument('parallelize()', partitions, aPartitionCount);
     const edge = (piece: number): number => Math.floor((piece * records.length) / partitions);
     const pieces = Array.from({ length: partitions }, (_, piece) => records.slice(edge(piece), edge(piece + 1)));
-    return RDD.of(arrayDataset(pieces), { partitions: this.settings.partitions, keyGroups: KEY_GROUPS });
+    const actions = new Actions({ pipeline: this.settings.name ?? '', output: 'parallelize', time: 0 });
+    return RDD.of(arrayDataset(pieces), { partitions: this.settings.partitions, keyGroups: KEY_GROUPS, actions });
   }
 
   /** Opens the checkpoint, the sources and the sinks, and resolves once batches are scheduled. A second call is harmless. */
@@ -73,7 +72,7 @@ export class StreamingContext {
 
   /** Starts, processes what the sources hold now, and stops. */
   async runUntilCaughtUp(): Promise<void> {
-    if (this.state === 'active') {
+    if (this.run !== undefined && !this.termination.happened) {
       throw new MillraceError('CONTEXT_STARTED', 'runUntilCaughtUp() was called on a context that is running.', {
         fix: 'Call it in place of start().',
       });
@@ -85,51 +84,46 @@ export class StreamingContext {
   /** Rejects with the error that stopped the pipeline. Otherwise gives true once it has stopped, or false at the timeout. */
   async awaitTermination(timeout?: Duration): Promise<boolean> {
     const milliseconds = timeout === undefined ? undefined : toMilliseconds(timeout);
-    this.waiters++;
-    try {
-      return await (milliseconds === undefined
-        ? this.termination.then(() => true)
-        : resolvesWithin(this.termination, milliseconds));
-    } finally {
-      this.waiters--;
-    }
+    this.awaiting++;
+    return this.termination.wait(milliseconds).finally(() => this.awaiting--);
   }
 
   /** Stops for good. Rejects if the running batch fails or overruns; that batch then runs again at the next start. */
-  async stop(options: StopOptions = {}): Promise<void> {
+  stop(options: StopOptions = {}): Promise<void> {
     checkOptions('stop', options, {
       graceful: { expects: 'true or false', accepts: (value) => typeof value === 'boolean' },
       timeout: aDuration(0),
     });
-    if (this.state === 'stopped') return;
+    const stopped = this.stopWithin(toMilliseconds(options.timeout ?? '30s'), options.graceful ?? true);
+    // It is often not awaited, and its failure also goes to awaitTermination or to the log.
+    stopped.catch(() => undefined);
+    return stopped;
+  }
+
+  private async stopWithin(timeout: number, graceful: boolean): Promise<void> {
+    if (this.termination.happened) return;
     this.graph.freeze();
-    if (this.run === undefined) {
-      this.state = 'stopped';
-      this.terminate();
-      return;
-    }
+    if (this.run === undefined) return this.termination.happen();
     const { driver } = this.run;
-    const timeout = toMilliseconds(options.timeout ?? '30s');
-    if (options.graceful === false) driver.halt();
-    else driver.stop();
-    if (await this.awaitTermination(timeout)) return;
+    if (graceful) driver.stop();
+    else driver.halt();
+    if (await this.termination.wait(timeout)) return;
     driver.halt(
       new MillraceError('STOP_TIMED_OUT', `The running batch did not finish within ${timeout} ms of stop().`, {
         fix: 'With a checkpoint, it runs again at the next start. Allow a longer timeout, and do not await stop() inside an output.',
       }),
     );
-    await this.awaitTermination();
+    await this.termination.wait();
   }
 
   private launch(untilCaughtUp: boolean): Promise<void> {
-    if (this.state === 'stopped') {
+    if (this.termination.happened) {
       const fix = 'Make a new StreamingContext on the same checkpoint.';
       return Promise.reject(
         new MillraceError('CONTEXT_STOPPED', 'A context that has stopped cannot be started.', { fix }),
       );
     }
     if (this.run !== undefined) return this.run.started;
-    this.state = 'active';
     this.graph.freeze();
     const driver = new Driver(this.graph, this.settings, soloExchange());
     const started = new Promise<void>((resolve, reject) => {
@@ -138,12 +132,17 @@ export class StreamingContext {
         running = true;
         resolve();
       };
-      const outcome = driver.run({ untilCaughtUp, onStarted }).finally(() => (this.state = 'stopped'));
-      outcome.then(resolve, (error: Error) => {
-        if (running && this.waiters === 0) this.logFailure(error);
-        reject(error);
-      });
-      this.terminate(outcome);
+      driver.run({ untilCaughtUp, onStarted }).then(
+        () => {
+          this.termination.happen();
+          resolve();
+        },
+        (error: Error) => {
+          this.termination.happen(error);
+          reject(error);
+          if (running && this.awaiting === 0) this.logFailure(error);
+        },
+      );
     });
     this.run = { driver, started };
     return started;

@@ -13,7 +13,7 @@ export { definePipeline, type Pipeline } from './pipeline.js';
 export type { RDD, ShuffleOptions } from './rdd/rdd.js';
 
 // For connectors.
-export type { CheckpointConnection, CheckpointStore } from './contracts/checkpoint-store.js';
+export type { CheckpointConnection, CheckpointContext, CheckpointStore } from './contracts/checkpoint-store.js';
 export type {
   AdmitWrite,
   Guarantee,

@@ -14,12 +14,12 @@ describe.each([
   ['directory', () => directoryCheckpoint(join(scratchDirectory(), 'not', 'there', 'yet'))],
 ])('the %s store', (_, create) => {
   test('is empty until something is written', async () => {
-    const connection = await create().open('test');
+    const connection = await create().open({});
     expect([await connection.read('a'), await connection.list()]).toEqual([undefined, []]);
   });
 
   test('writes, replaces, lists and removes', async () => {
-    const connection = await create().open('test');
+    const connection = await create().open({});
     const epoch = await connection.claim();
     for (const [key, value] of [
       ['a', 'one'],
@@ -35,7 +35,7 @@ describe.each([
 
   test('refuses every change under an earlier epoch', async () => {
     const store = create();
-    const [old, young] = [await store.open('test'), await store.open('test')];
+    const [old, young] = [await store.open({}), await store.open({})];
     const first = await old.claim();
     await old.write(first, 'a', Buffer.from('kept'));
     expect(await young.claim()).toBeGreaterThan(first);
@@ -46,9 +46,9 @@ describe.each([
 
   test('is not disturbed by a reader', async () => {
     const store = create();
-    const writer = await store.open('test');
+    const writer = await store.open({});
     const epoch = await writer.claim();
-    const reader = await store.open('test');
+    const reader = await store.open({});
     await reader.list();
     await writer.write(epoch, 'a', Buffer.from('seen'));
     expect(await text(reader, 'a')).toBe('seen');
@@ -56,8 +56,8 @@ describe.each([
 
   test('lets exactly one of many simultaneous first starts write', async () => {
     const store = create();
-    const connection = await store.open('test');
-    const claims = await Promise.allSettled(range(8).map(async () => (await store.open('test')).claim()));
+    const connection = await store.open({});
+    const claims = await Promise.allSettled(range(8).map(async () => (await store.open({})).claim()));
     const epochs = claims.flatMap((claim) => (claim.status === 'fulfilled' ? [claim.value] : []));
     for (const claim of claims) if (claim.status === 'rejected') expect(claim.reason.code).toBe('FENCED');
     const writes = await Promise.allSettled(epochs.map((epoch) => connection.write(epoch, 'a', Buffer.of(1))));
@@ -66,7 +66,7 @@ describe.each([
 
   test('never lets a write that races with a claim land after it', async () => {
     const store = create();
-    const [old, young] = [await store.open('test'), await store.open('test')];
+    const [old, young] = [await store.open({}), await store.open({})];
     for (const round of range(30)) {
       const epoch = await old.claim();
       const writing = (async () => {
@@ -83,24 +83,33 @@ describe.each([
 describe('the directory store', () => {
   test('says that it was deleted while in use', async () => {
     const path = join(scratchDirectory(), 'checkpoint');
-    const connection = await directoryCheckpoint(path).open('test');
+    const connection = await directoryCheckpoint(path).open({});
     const epoch = await connection.claim();
     fs.rmSync(path, { recursive: true });
     expect((await failureOf(connection.write(epoch, 'a', Buffer.of(1)))).code).toBe('CHECKPOINT_MISSING');
   });
 
+  test('keeps a process out of a new checkpoint that has reached the same epoch', async () => {
+    const path = join(scratchDirectory(), 'checkpoint');
+    const [old, young] = [await directoryCheckpoint(path).open({}), await directoryCheckpoint(path).open({})];
+    const epoch = await old.claim();
+    fs.rmSync(path, { recursive: true });
+    expect(await young.claim()).toBe(epoch);
+    expect((await failureOf(old.write(epoch, 'a', Buffer.of(1)))).code).toBe('CHECKPOINT_MISSING');
+  });
+
   test('refuses a backup that was copied over it', async () => {
     const path = scratchDirectory();
-    const connection = await directoryCheckpoint(path).open('test');
+    const connection = await directoryCheckpoint(path).open({});
     await connection.claim();
-    fs.mkdirSync(join(path, 'store', 'epoch-7'));
+    fs.mkdirSync(join(path, 'store', 'epoch-7-abc'));
     expect((await failureOf(connection.claim())).code).toBe('CHECKPOINT_CORRUPT');
   });
 
   test('names a path that is a file', async () => {
     const path = join(scratchDirectory(), 'file');
     fs.writeFileSync(path, '');
-    const error = await failureOf((await directoryCheckpoint(path).open('test')).claim());
+    const error = await failureOf((await directoryCheckpoint(path).open({})).claim());
     expect(error).toMatchObject({ code: 'CHECKPOINT_IO', retryable: false, what: expect.stringContaining(path) });
   });
 });

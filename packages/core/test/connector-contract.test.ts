@@ -41,6 +41,8 @@ test('a sink cannot swallow a failure upstream', async () => {
 });
 
 test.each([
+  ['an instance of Set', { firstPosition: async () => new Set() }],
+  ['a bigint', { plan: async () => ({ splits: [{ at: 1n }], position: 0, records: 0, caughtUp: true }) }],
   ['gave a plan without', { plan: async () => ({ splits: [] }) }],
   [
     'not an array',

@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { memoryCheckpoint } from '@millrace/core';
+import { fileSink } from '@millrace/file';
 import { expect, test } from 'vitest';
 import { scratchDirectory } from '../../../test-support/scratch.js';
 import { ascending, emptyDatabase, failAfterCommit, ledgerSink, logSource, range } from './support/connectors.js';
@@ -151,4 +152,26 @@ test('with no checkpoint there is no ledger, a warning, and a retry does not dou
 
 test('a ledger needs a name', async () => {
   expect((await failureOf(pipeline().run({ name: undefined }))).code).toBe('NAME_REQUIRED');
+});
+
+test.each(['deleted', 'restored'])('files expose a checkpoint that was %s, until acknowledged', async (fate) => {
+  const root = scratchDirectory();
+  const clock = virtualClock();
+  const run = (checkpoint: string, log: number[], acknowledge = []) => {
+    const ssc = testContext({ checkpoint: join(root, checkpoint), clock, acknowledge });
+    ssc.stream(logSource([log])).writeTo(fileSink({ prefix: join(root, 'out', 'n'), suffix: 'txt' }));
+    return ssc.runUntilCaughtUp();
+  };
+  await run('live', [1]);
+  if (fate === 'restored') fs.cpSync(join(root, 'live'), join(root, 'other'), { recursive: true });
+  await run('live', [1, 2]);
+  const refusal = await failureOf(run('other', [1, 2]));
+  expect(refusal.code).toBe('OUTPUT_AHEAD');
+  await run('other', [1, 2], [tokenOf(refusal)]);
+  const batches = fs.readdirSync(join(root, 'out')).sort();
+  expect(batches.map((name) => fs.readFileSync(join(root, 'out', name, 'part-00000'), 'utf8'))).toEqual([
+    '1\n',
+    '2\n',
+    fate === 'restored' ? '2\n' : '1\n2\n',
+  ]);
 });

@@ -52,6 +52,27 @@ describe('stopping', () => {
     await expect(started).resolves.toBeUndefined();
   });
 
+  test('need not be awaited: a failure then goes to the log, and is no unhandled rejection', async () => {
+    const { ssc, finish } = await midBatch();
+    void ssc.stop();
+    finish(Promise.reject(new Error('oops')));
+    await expect.poll(() => ssc.lines.at(-1)).toMatch(/^error .*oops/);
+  });
+
+  test('during start claims no epoch, so it fences nobody', async () => {
+    const claim = vi.fn();
+    const connection = {
+      ...(await memoryCheckpoint().open({})),
+      claim,
+      read: () => new Promise(setImmediate).then(() => undefined),
+    };
+    const ssc = testContext({ checkpoint: { description: 'slow', open: async () => connection } });
+    batchesOf(ssc.queueStream([]));
+    await Promise.all([ssc.start(), ssc.stop()]);
+    await new Promise(setImmediate);
+    expect(claim).not.toHaveBeenCalled();
+  });
+
   test('does not wait for the next tick', async () => {
     const ssc = new StreamingContext({ batchInterval: '20d', logger: testContext().settings.logger });
     const batches = batchesOf(ssc.queueStream([[1]]));
@@ -151,7 +172,7 @@ describe('an outage', () => {
       for (const nth of range(4, 2)) {
         let calls = 0;
         const strike = (here: string) => here === place && ++calls === nth && Promise.reject(outage());
-        const memory = await memoryCheckpoint().open('test');
+        const memory = await memoryCheckpoint().open({});
         const write = async (...args) => {
           await strike('checkpoint before');
           await memory.write(...args);

@@ -260,3 +260,37 @@ test.each([
 ])('a mistake in an operator is %s: %s', async (code, text, build) => {
   expect(await failureOf(outputOf([['ab', 'ab']], build))).toMatchObject({ code, what: expect.stringContaining(text) });
 });
+
+test('a batch waits for an RDD action that was not awaited, and fails if it does', async () => {
+  const ssc = testContext();
+  ssc.queueStream([[1]]).foreachRDD((rdd) => {
+    rdd.map((n) => n).foreachPartition(() => new Promise(setImmediate).then(() => Promise.reject(new Error('late'))));
+  });
+  expect(await failureOf(ssc.runUntilCaughtUp())).toMatchObject({
+    code: 'USER_CODE_FAILED',
+    what: expect.stringContaining('late'),
+  });
+});
+
+test("an action's failure that the callback catches is the callback's business", async () => {
+  const caught: string[] = [];
+  const ssc = testContext();
+  ssc.queueStream([[1]]).foreachRDD((rdd) =>
+    rdd
+      .map(failOn(1))
+      .count()
+      .catch((error) => caught.push(error.code)),
+  );
+  await ssc.runUntilCaughtUp();
+  expect(caught).toEqual(['USER_CODE_FAILED']);
+});
+
+test("each of an RDD's foreachPartition calls gets names of its own", async () => {
+  const names: string[] = [];
+  const ssc = testContext();
+  ssc.queueStream([[1]]).foreachRDD(async (rdd) => {
+    for (const each of [rdd, rdd.map(String)]) await each.foreachPartition((_, id) => names.push(String(id)));
+  });
+  await ssc.runUntilCaughtUp();
+  expect(names).toEqual(['test/foreachRDD-1/1001000/0', 'test/foreachRDD-1#2/1001000/0']);
+});

@@ -50,6 +50,7 @@ test.each([
   ['two changed at once', ['a', 'b'], ['b moved', 'a moved'], ['b moved#log-2', 'a moved#log-1']],
   ['a twin added', ['a'], ['a', 'a'], ['a#log-1']],
   ['an id changed', ['a#x'], ['a#y'], ['a#x']],
+  ['changed, with its id dropped', ['a#x'], ['b'], ['a moved#x']],
   ['changed, with a new id', ['a'], ['a moved#x'], ['a moved#log-1']],
 ])('a doubtful match is refused, and the id that it names settles it: %s', async (_, before, after, mended) => {
   const run = sourcesWorld();
@@ -106,10 +107,63 @@ test.each([[['b', 'a']], [['c', 'b#y', 'a#x']], [['b', 'a moved']]])(
   },
 );
 
-test('doubtful outputs are refused only while a batch is half written', async () => {
-  const { run } = outputsWorld();
-  await failureOf(run(['a', 'b'], failAfterCommit(3)));
+test.each([true, false])('doubtful outputs that have ledgers are refused (half written: %s)', async (halfWritten) => {
+  const { databases, run } = outputsWorld();
+  if (halfWritten) await failureOf(run(['a', 'b'], failAfterCommit(3)));
+  else await run(['a', 'b']);
   expect((await failureOf(run(['a moved', 'b moved']))).code).toBe('GRAPH_AMBIGUOUS');
-  await run(['a', 'b']);
-  await run(['a moved', 'b moved']);
+  await run(['a moved#table-1', 'b moved#table-2']);
+  expect([databases.a.rows, databases.b.rows]).toEqual([
+    [1, 2],
+    [1, 2],
+  ]);
+});
+
+test.each([[['a']], [['a', 'c']]])(
+  'a source whose position has passed to another is not read again unasked: %j',
+  async (after) => {
+    const run = sourcesWorld();
+    await run(['a']);
+    await run(['c']);
+    expect((await failureOf(run(after))).code).toBe('GRAPH_AMBIGUOUS');
+  },
+);
+
+test('taking out the output that fails does not lose its batch', async () => {
+  const checkpoint = memoryCheckpoint();
+  const run = (output, acknowledge = []) => {
+    const ssc = testContext({ checkpoint, acknowledge });
+    ssc.queueStream([]).foreachRDD(() => {});
+    const stream = ssc.stream(logSource([[7, 8]]));
+    if (output) stream.foreachPartition(output);
+    return ssc.runUntilCaughtUp();
+  };
+  await failureOf(run(() => Promise.reject(new Error('crash'))));
+  const refusal = await failureOf(run(undefined));
+  expect(refusal.code).toBe('GRAPH_SOURCE_REMOVED');
+  await run(undefined, [tokenOf(refusal)]);
+  const written: number[] = [];
+  await run((records) => written.push(...records));
+  expect(written).toEqual([7, 8]);
+});
+
+test('a replay keeps its names and partitions when branches are swapped, a name is added, and so is a print', async () => {
+  const checkpoint = memoryCheckpoint();
+  const run = async (order: number[], name: string | undefined) => {
+    const ssc = testContext({ checkpoint, name });
+    const stored = {};
+    const pairs = ssc.queueStream([[1, 2, 3, 4, 5, 6]]).map((n) => [n, n]);
+    for (const partitions of order) {
+      pairs
+        .reduceByKey(Math.max, { partitions })
+        .foreachPartition((records, id) => void (stored[String(id)] = records), { id: `in-${partitions}` });
+    }
+    pairs.foreachRDD(() => Promise.reject(new Error('crash')));
+    for (let prints = name === undefined ? 1 : 2; prints > 0; prints--) pairs.print();
+    expect((await failureOf(ssc.runUntilCaughtUp())).code).toBe('USER_CODE_FAILED');
+    return stored;
+  };
+  const first = await run([2, 5], undefined);
+  expect(Object.keys(first)).toHaveLength(7);
+  expect(await run([5, 2], 'named')).toEqual(first);
 });

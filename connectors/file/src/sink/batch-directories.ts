@@ -8,7 +8,8 @@ import { Workspace } from './workspace.js';
 /** Builds each batch's directory out of sight, and renames it into place once it is whole. */
 export class BatchDirectories {
   private constructor(
-    private readonly targetOf: (time: number) => string,
+    private readonly stem: string,
+    private readonly extension: string,
     private readonly workspace: Workspace,
   ) {}
 
@@ -17,7 +18,7 @@ export class BatchDirectories {
     await makeAndSync(dirname(stem));
     const staging = join(dirname(stem), `.${basename(stem)}staging${extension}`);
     const workspace = await Workspace.open(staging, `${stem}TIME${extension}`, context);
-    return new BatchDirectories((time) => `${stem}${time}${extension}`, workspace);
+    return new BatchDirectories(stem, extension, workspace);
   }
 
   async writePart(time: number, partition: number, pieces: AsyncIterable<string>): Promise<void> {
@@ -26,7 +27,7 @@ export class BatchDirectories {
 
   async publish({ time, partitions, replay }: WrittenBatch): Promise<void> {
     const draft = await this.workspace.make(String(time));
-    const target = this.targetOf(time);
+    const target = `${this.stem}${time}${this.extension}`;
     await seal(draft, partitions);
     if ((await unlessMissing(stat(target))) !== undefined) {
       if (!replay) {
@@ -40,6 +41,18 @@ export class BatchDirectories {
     await rename(draft, target);
     await syncDirectory(dirname(target));
     await this.workspace.empty();
+  }
+
+  async newestBatch(): Promise<number | undefined> {
+    const { stem, extension } = this;
+    const start = basename(stem);
+    let newest: number | undefined;
+    for (const name of await readdir(dirname(stem))) {
+      if (!name.startsWith(start) || !name.endsWith(extension)) continue;
+      const time = name.slice(start.length, name.length - extension.length);
+      if (/^\d{1,15}$/.test(time)) newest = Math.max(newest ?? 0, Number(time));
+    }
+    return newest;
   }
 
   close(): Promise<void> {

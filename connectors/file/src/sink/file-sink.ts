@@ -31,6 +31,7 @@ export function fileSink<T = unknown>(options: FileSinkOptions): Sink<T> {
       return {
         write: (id, chunks) => translated(directories.writePart(id.time, id.partition, linesOf(chunks, id))),
         finishBatch: (batch) => translated(directories.publish(batch)),
+        newestBatch: () => translated(directories.newestBatch()),
         close: () => translated(directories.close()),
       };
     },

@@ -1,25 +1,36 @@
-import { randomUUID } from 'node:crypto';
+import { randomBytes, randomUUID } from 'node:crypto';
 import { readdir, readFile, rename, rm } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import type { CheckpointConnection, CheckpointStore } from '../contracts/checkpoint-store.js';
 import { fenced, messageOf, MillraceError } from '../contracts/errors.js';
 import { errorCode, makeDurableDirectory, syncDirectory, writeAndSync } from './durable-files.js';
 
-const EPOCH_NAME = /^epoch-(\d+)$/;
+const EPOCH_NAME = /^epoch-(\d+)-[0-9a-f]+$/;
 const TEMPORARY = '.tmp';
 const PASSING_FAULTS = ['ENOSPC', 'EDQUOT', 'EIO', 'EMFILE', 'ENFILE', 'EBUSY', 'EAGAIN', 'ESTALE', 'ETIMEDOUT'];
+
+function epochName(number: number): string {
+  return `epoch-${number}-${randomBytes(6).toString('hex')}`;
+}
 
 export function directoryCheckpoint(path: string): CheckpointStore {
   const root = resolve(path);
   return { description: root, open: () => Promise.resolve(new DirectoryConnection(root)) };
 }
 
+interface Epoch {
+  readonly number: number;
+  readonly directory: string;
+}
+
 /**
- * Everything lives in `store/epoch-N`, and a claim renames that directory. An older process then has no path to write
- * to, so the file system does the fencing, and a crash leaves no lock behind.
+ * Everything lives in `store/epoch-N-RANDOM`, and a claim renames that directory. An older process then has no path to write
+ * to, so the file system does the fencing, and a crash leaves no lock behind. The random part keeps it
+ * out of a checkpoint that was deleted or restored under it and has reached the same number.
  */
 class DirectoryConnection implements CheckpointConnection {
   private readonly store: string;
+  private own: Epoch | undefined;
 
   constructor(private readonly root: string) {
     this.store = join(root, 'store');
@@ -28,22 +39,24 @@ class DirectoryConnection implements CheckpointConnection {
   claim(): Promise<number> {
     return this.guarded(async () => {
       for (;;) {
-        const epoch = await this.onNewest(async (directory, current) => {
-          await rename(directory, this.directoryOf(current + 1));
-          return current + 1;
+        const claimed = await this.onNewest(async (directory, current) => {
+          const next = { number: current + 1, directory: join(this.store, epochName(current + 1)) };
+          await rename(directory, next.directory);
+          return next;
         });
-        if (epoch === undefined) {
+        if (claimed === undefined) {
           await this.create();
           continue;
         }
+        this.own = claimed;
         await syncDirectory(this.store);
         // An older process's rename that is already inside the kernel has now happened, or finds nothing to rename.
-        await this.under(epoch, async (directory) => {
+        await this.under(claimed.number, async (directory) => {
           for (const name of await readdir(directory)) {
             if (name.endsWith(TEMPORARY)) await rm(join(directory, name), { force: true });
           }
         });
-        return epoch;
+        return claimed.number;
       }
     });
   }
@@ -86,14 +99,10 @@ class DirectoryConnection implements CheckpointConnection {
     return Promise.resolve();
   }
 
-  private directoryOf(epoch: number): string {
-    return join(this.store, `epoch-${epoch}`);
-  }
-
   /** Renaming onto a directory that holds something fails, so of two first starts only one makes the store. */
   private async create(): Promise<void> {
     const draft = join(this.root, `store.${randomUUID()}${TEMPORARY}`);
-    await makeDurableDirectory(join(draft, 'epoch-0'));
+    await makeDurableDirectory(join(draft, epochName(0)));
     try {
       await rename(draft, this.store);
     } catch (error) {
@@ -103,7 +112,7 @@ class DirectoryConnection implements CheckpointConnection {
     await syncDirectory(this.root);
   }
 
-  private async newestEpoch(): Promise<number | undefined> {
+  private async newestEpoch(): Promise<Epoch | undefined> {
     let names: string[] = [];
     // A listing made during another process's claim can show both names, or neither.
     for (let look = 0; look < 3; look++) {
@@ -113,7 +122,8 @@ class DirectoryConnection implements CheckpointConnection {
         if (errorCode(error) === 'ENOENT') return undefined;
         throw error;
       }
-      if (names.length === 1) return Number(EPOCH_NAME.exec(names[0]!)![1]);
+      if (names.length === 1)
+        return { number: Number(EPOCH_NAME.exec(names[0]!)![1]), directory: join(this.store, names[0]!) };
     }
     throw new MillraceError(
       'CHECKPOINT_CORRUPT',
@@ -128,32 +138,30 @@ class DirectoryConnection implements CheckpointConnection {
   private async onNewest<T>(act: (directory: string, epoch: number) => Promise<T>): Promise<T | undefined> {
     for (let epoch = await this.newestEpoch(); epoch !== undefined;) {
       try {
-        return await act(this.directoryOf(epoch), epoch);
+        return await act(epoch.directory, epoch.number);
       } catch (error) {
         if (errorCode(error) !== 'ENOENT') throw error;
         const now = await this.newestEpoch();
-        epoch = now === epoch ? undefined : now;
+        epoch = now?.directory === epoch.directory ? undefined : now;
       }
     }
     return undefined;
   }
 
+  /** A worker writes under an epoch that the driver's connection claimed, so it has to look the directory up. */
   private async under(epoch: number, act: (directory: string) => Promise<void>): Promise<void> {
+    if (this.own === undefined || this.own.number < epoch) this.own = await this.newestEpoch();
     try {
-      await act(this.directoryOf(epoch));
+      if (this.own?.number === epoch) return await act(this.own.directory);
     } catch (error) {
       if (errorCode(error) !== 'ENOENT') throw error;
-      const newest = await this.newestEpoch();
-      if (newest !== undefined && newest > epoch)
-        throw fenced(`Another process has opened the checkpoint ${this.root}`);
-      throw new MillraceError(
-        'CHECKPOINT_MISSING',
-        `The checkpoint ${this.root} was deleted or replaced while in use.`,
-        {
-          fix: 'Put it back and start again. Keep checkpoints away from directories that are cleaned, such as /tmp.',
-        },
-      );
     }
+    const newest = await this.newestEpoch();
+    if (newest !== undefined && newest.number > epoch)
+      throw fenced(`Another process has opened the checkpoint ${this.root}`);
+    throw new MillraceError('CHECKPOINT_MISSING', `The checkpoint ${this.root} was deleted or replaced while in use.`, {
+      fix: 'Put it back and start again. Keep checkpoints away from directories that are cleaned, such as /tmp.',
+    });
   }
 
   private async guarded<T>(act: () => Promise<T>): Promise<T> {

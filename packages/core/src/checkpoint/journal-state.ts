@@ -14,6 +14,8 @@ export interface SavedPart extends Part {
   readonly key: string;
   /** No longer in the program. It is kept, so that it carries on if it comes back. */
   readonly retired?: true;
+  /** Its most recent earlier descriptions. */
+  readonly formerly?: readonly string[];
 }
 
 export interface SavedSource extends SavedPart {
@@ -37,11 +39,13 @@ export interface SavedOutput extends SavedPart {
 
 /** All that fixes a batch's contents. */
 export interface Plan {
+  /** As it stands in the names of this batch's partitions. */
+  readonly pipeline: string;
   readonly time: number;
   /** The default partition count. */
   readonly partitions: number;
-  /** The partition count of each shuffle, in the order declared. */
-  readonly shuffles: readonly number[];
+  /** By output key, the partition count of the last shuffle before it, if there is one. */
+  readonly shuffles: Readonly<Record<string, number>>;
   /** By source key. */
   readonly sources: Readonly<Record<string, { readonly splits: readonly Json[]; readonly position: Json }>>;
 }

@@ -20,12 +20,14 @@ export class Journal {
     connection: CheckpointConnection,
     where: string,
     resume: (saved: JournalState | undefined) => JournalState,
+    signal: AbortSignal,
   ): Promise<Journal> {
     const load = async (): Promise<JournalState> => {
       const sealed = await connection.read(KEY);
       return resume(sealed && (JSON.parse(unseal(sealed, `The journal in ${where}`).toString()) as JournalState));
     };
     await load();
+    signal.throwIfAborted();
     const epoch = await connection.claim();
     return new Journal(connection, epoch, await load());
   }
@@ -53,9 +55,7 @@ export class Journal {
     return this.save({
       plan: undefined,
       sources: sources.map((source) =>
-        source.retired !== true && Object.hasOwn(planned, source.key)
-          ? { ...source, position: planned[source.key]!.position }
-          : source,
+        Object.hasOwn(planned, source.key) ? { ...source, position: planned[source.key]!.position } : source,
       ),
       outputs: outputs.map((output) => {
         const partitions = written.get(output.key) ?? [];

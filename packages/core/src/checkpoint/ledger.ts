@@ -95,6 +95,30 @@ export function reconcile(
   };
 }
 
+export interface NewestBatch {
+  readonly sink: string;
+  readonly time: number;
+}
+
+/** Whether a sink holds a batch that this checkpoint never planned. Throws if so, unless that is acknowledged. */
+export function isAhead(
+  { id, lastTime }: JournalState,
+  { sink, time }: NewestBatch,
+  acknowledged: Acknowledgements,
+): boolean {
+  if (time <= (lastTime ?? -Infinity)) return false;
+  acknowledged.require(
+    {
+      code: 'OUTPUT_AHEAD',
+      what: `${sink} holds batch ${time}, which this checkpoint never planned. The checkpoint was deleted or restored, or something else writes there.`,
+      fix: `Use the newest checkpoint, or move ${lastTime === undefined ? 'the old batches' : `the batches after ${lastTime}`} away.`,
+      otherwise: 'go on, writing again whatever the sources give again',
+    },
+    [id, lastTime, time],
+  );
+  return true;
+}
+
 function ownConflicts(
   state: JournalState,
   epoch: number,

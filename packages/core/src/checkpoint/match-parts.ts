@@ -1,5 +1,7 @@
 import type { Part, SavedPart } from './journal-state.js';
 
+const MAX_HISTORY = 20;
+
 export interface Matching<Saved> {
   /** One for each declared part, in order, then the retired ones. */
   readonly parts: Saved[];
@@ -37,7 +39,12 @@ export function matchParts<Saved extends SavedPart>(
     );
   }
   const changed = unmatched();
-  pair((part, old) => old.retired !== true && part.id === undefined && onlyOneOfItsKind(part, changed), 1);
+  const mayHaveBecome = (part: Part, old: Saved): boolean =>
+    old.retired !== true &&
+    old.id === undefined &&
+    part.id === undefined &&
+    old.formerly?.includes(part.description) !== true;
+  pair((part, old) => mayHaveBecome(part, old) && onlyOneOfItsKind(part, changed), 1);
 
   const keys = new Set(saved.map(({ key }) => key));
   const reserved = new Set(declared.map(({ id }) => id));
@@ -45,12 +52,25 @@ export function matchParts<Saved extends SavedPart>(
     const old = matches.get(part);
     const key = old?.key ?? newKey(part, keys, reserved);
     keys.add(key);
-    return { ...old, id: part.id, kind: part.kind, description: part.description, key, retired: undefined } as Saved;
+    return {
+      ...old,
+      id: part.id,
+      kind: part.kind,
+      description: part.description,
+      key,
+      formerly: old && history(old, part),
+      retired: undefined,
+    } as Saved;
   });
   return {
     parts: [...parts, ...[...free].map((old) => ({ ...old, retired: true }))],
     doubtful: [...free].filter((old) => old.retired !== true && unmatched().some(({ kind }) => kind === old.kind)),
   };
+}
+
+function history({ formerly, description }: SavedPart, now: Part): readonly string[] | undefined {
+  if (description === now.description) return formerly;
+  return [...(formerly ?? []), description].filter((earlier) => earlier !== now.description).slice(-MAX_HISTORY);
 }
 
 function onlyOneOfItsKind(part: Part, parts: readonly Part[]): boolean {

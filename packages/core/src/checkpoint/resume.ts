@@ -2,13 +2,15 @@ import { randomUUID } from 'node:crypto';
 import { MillraceError } from '../contracts/errors.js';
 import { KEY_GROUPS } from '../data/key-groups.js';
 import type { Acknowledgements } from './acknowledgements.js';
-import type { JournalState, Part, SavedPart } from './journal-state.js';
+import type { JournalState, Part, Plan, SavedPart, SavedSource } from './journal-state.js';
 import { matchParts } from './match-parts.js';
 
 /** What a checkpoint needs to know of a program. */
 export interface Outline {
   readonly name: string | undefined;
   readonly sources: readonly Part[];
+  /** The indexes of the sources that lead to an output. */
+  readonly read: readonly number[];
   readonly outputs: readonly Part[];
 }
 
@@ -19,47 +21,77 @@ export function resume(
   acknowledged: Acknowledgements,
 ): JournalState {
   const state = saved ?? { id: randomUUID(), keyGroups: KEY_GROUPS, sources: [], outputs: [], predecessors: [] };
-  const hasStarted = state.sources.some(({ position }) => position !== undefined);
-  if (hasStarted && state.name !== undefined && state.name !== program.name) {
+  const begun = state.sources.filter(({ position }) => position !== undefined);
+  if (begun.length > 0 && state.name !== undefined && state.name !== program.name) {
     throw new MillraceError('CHECKPOINT_OTHER_PIPELINE', `The checkpoint belongs to the pipeline '${state.name}'.`, {
       fix: `Give each pipeline its own checkpoint. If this is the same pipeline, keep name: '${state.name}': ledgers are stored under it.`,
     });
   }
   const sources = matchParts(program.sources, state.sources);
   const outputs = matchParts(program.outputs, state.outputs);
-  const { plan } = state;
 
-  // Between batches an output has nothing half written, so a wrong match cannot double anything.
+  // An output has something to lose if it has a ledger to check, or may have half written a batch.
   const doubtful = [
     ...sources.doubtful.filter(({ position }) => position !== undefined),
-    ...(plan === undefined ? [] : outputs.doubtful),
+    ...outputs.doubtful.filter(
+      ({ kind, writes }) => writes !== undefined || (state.plan !== undefined && kind !== 'print'),
+    ),
   ];
   if (doubtful.length > 0) {
     acknowledged.require(
       {
         code: 'GRAPH_AMBIGUOUS',
         what: `The program has changed, and it is not clear what became of ${doubtful.map(describe).join(' and ')}.`,
-        fix: `In the last argument of stream(), writeTo() or foreachPartition(), give ${doubtful.map(idToAdd).join(', and ')}.`,
+        fix: `In the last argument of stream() or of the output, give ${doubtful.map(idToAdd).join(', and ')}.`,
         otherwise: 'treat the changed ones as new, which may read or write records again',
       },
       [state.id, doubtful.map(({ key }) => key), program],
     );
   }
-  const abandoned = sources.parts.filter(
-    ({ key, retired }) => retired && plan !== undefined && Object.hasOwn(plan.sources, key),
-  );
-  if (abandoned.length > 0) {
-    acknowledged.require(
-      {
-        code: 'GRAPH_SOURCE_REMOVED',
-        what: `An unfinished batch reads ${abandoned.map(describe).join(' and ')}, which the program no longer has.`,
-        fix: 'Run the old program once more, and stop it gracefully.',
-        otherwise: 'finish the batch without those records',
-      },
-      [state.id, plan?.time, abandoned.map(({ key }) => key)],
-    );
+  for (const source of sources.parts.filter(({ key }) => !state.sources.some((old) => old.key === key))) {
+    checkNeverRead(source, begun, acknowledged, state.id);
   }
-  return { ...state, name: program.name, sources: sources.parts, outputs: outputs.parts };
+  const read = program.read.map((index) => sources.parts[index]!);
+  const plan = state.plan && restrict(state.plan, state, read, acknowledged);
+  return { ...state, name: program.name, sources: sources.parts, outputs: outputs.parts, plan };
+}
+
+function checkNeverRead(
+  source: SavedSource,
+  begun: readonly SavedSource[],
+  acknowledged: Acknowledgements,
+  id: string,
+): void {
+  const heir = begun.find(
+    ({ kind, formerly }) => kind === source.kind && formerly?.includes(source.description) === true,
+  );
+  if (heir === undefined) return;
+  acknowledged.require(
+    {
+      code: 'GRAPH_AMBIGUOUS',
+      what: `${describe(source)} has been read before, but its position has since passed to ${describe(heir)}.`,
+      fix: 'Make sure that it holds nothing that was read then.',
+      otherwise: 'read it as a new source',
+    },
+    [id, source.key, source.description],
+  );
+}
+
+/** Takes out of an unfinished batch the sources that nothing reads any more, so that its commit does not move them on. */
+function restrict(plan: Plan, state: JournalState, read: readonly SavedSource[], acknowledged: Acknowledgements): Plan {
+  const isRead = (key: string): boolean => read.some((source) => source.key === key);
+  const abandoned = state.sources.filter(({ key }) => Object.hasOwn(plan.sources, key) && !isRead(key));
+  if (abandoned.length === 0) return plan;
+  acknowledged.require(
+    {
+      code: 'GRAPH_SOURCE_REMOVED',
+      what: `An unfinished batch reads ${abandoned.map(describe).join(' and ')}, which no output of the program reads now.`,
+      fix: 'Finish the batch with the source in place, and stop gracefully.',
+      otherwise: 'finish it without those records, which are read again if the source comes back',
+    },
+    [state.id, plan.time, abandoned.map(({ key }) => key)],
+  );
+  return { ...plan, sources: Object.fromEntries(Object.entries(plan.sources).filter(([key]) => isRead(key))) };
 }
 
 function describe({ kind, description, key }: SavedPart): string {

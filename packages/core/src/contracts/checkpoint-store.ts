@@ -1,9 +1,20 @@
+import type { Logger } from './logger.js';
+
 /** Durable named blobs with one writer at a time. */
 export interface CheckpointStore {
   /** Where the checkpoint is, for logs. Free of secrets. */
   readonly description: string;
-  /** Opening disturbs no running pipeline. A store that several pipelines share keeps them apart by `pipeline`. */
-  open(pipeline: string | undefined): Promise<CheckpointConnection>;
+  /** Opening disturbs no running pipeline. */
+  open(context: CheckpointContext): Promise<CheckpointConnection>;
+}
+
+/** What the engine gives a store that it opens. */
+export interface CheckpointContext {
+  /** The pipeline's name. A store that several pipelines share keeps them apart by it. */
+  readonly pipeline: string | undefined;
+  readonly logger: Logger;
+  /** Aborts when the pipeline is stopped at once. Stop waiting when it does. */
+  readonly signal: AbortSignal;
 }
 
 /**

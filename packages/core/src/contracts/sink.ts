@@ -80,5 +80,7 @@ export interface SinkConnection<T> {
   finishBatch?(batch: WrittenBatch): Promise<void>;
   /** Every entry under this pipeline's name, other outputs' too. A transactional sink must have it. */
   readLedger?(): Promise<readonly LedgerEntry[]>;
+  /** The time of the newest batch that it holds. By this, a sink with no ledger exposes a lost or restored checkpoint. */
+  newestBatch?(): Promise<number | undefined>;
   close(): Promise<void>;
 }

@@ -2,6 +2,7 @@ import { userCodeFailed } from '../contracts/errors.js';
 import type { OutputId } from '../contracts/sink.js';
 import { estimateSize } from '../data/estimate-size.js';
 import { formatRecord } from '../data/format-record.js';
+import { Actions } from '../rdd/actions.js';
 import { arrayDataset, collectPartition } from '../rdd/dataset.js';
 import { gather } from '../rdd/gather.js';
 import { RDD } from '../rdd/rdd.js';
@@ -30,11 +31,13 @@ export function print(most: number): Run {
 }
 
 export function foreachRDD({ label, fn }: Operator<(rdd: RDD<unknown>, time: number) => unknown>): Run {
-  return async ({ job, time, rddSettings }, dataset) => {
+  return async ({ job, time, rddSettings }, dataset, idOf) => {
     const partitions = await gather(job, dataset.partitions, (partition) => collectPartition(job, dataset, partition));
     if (partitions === undefined) return;
     try {
-      await fn(RDD.of(arrayDataset(partitions), rddSettings), time);
+      const actions = new Actions(idOf(0));
+      await fn(RDD.of(arrayDataset(partitions), { ...rddSettings, actions }), time);
+      await actions.finish();
     } catch (error) {
       throw userCodeFailed(label, `batch ${time}`, error);
     }

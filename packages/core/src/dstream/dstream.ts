@@ -60,8 +60,8 @@ export class DStream<T> {
   ): DStream<[K, V]> {
     checkShuffleOptions('reduceByKey', options);
     const reducer: Reducer = operator(this.reduceByKey, fn, options.id);
-    const shuffle = this.graph.addShuffle(options.partitions);
-    return this.derive((parent, batch) => reduceByKey(parent, reducer, batch.partitioner(shuffle)));
+    const shuffle = { partitions: options.partitions };
+    return this.derive((parent, batch) => reduceByKey(parent, reducer, batch.partitioner(shuffle)), shuffle);
   }
 
   /** One record in each batch: the number of records, which is 0 for an empty batch. */
@@ -100,8 +100,8 @@ export class DStream<T> {
     let stream = this.node;
     if (sink.key !== undefined) {
       const key = operator<(record: unknown) => unknown>(this.writeTo, sink.key.bind(sink), id);
-      const shuffle = this.graph.addShuffle(undefined);
-      stream = this.derive((parent, batch) => partitionByKey(parent, key, batch.partitioner(shuffle))).node;
+      const shuffle = { partitions: undefined };
+      stream = this.derive((parent, batch) => partitionByKey(parent, key, batch.partitioner(shuffle)), shuffle).node;
     }
     this.graph.addOutput({ type: 'sink', id, stream, sink: sink as Sink<unknown> });
   }
@@ -110,10 +110,14 @@ export class DStream<T> {
     return this.derive((parent) => NarrowDataset.of(parent, next));
   }
 
-  private derive<U>(build: (parent: Dataset, batch: Batch) => Dataset): DStream<U> {
+  private derive<U>(
+    build: (parent: Dataset, batch: Batch) => Dataset,
+    lastShuffle = this.node.lastShuffle,
+  ): DStream<U> {
     this.graph.checkOpen();
     return new DStream(this.graph, {
       parents: [this.node],
+      lastShuffle,
       build: (batch) => build(batch.datasetOf(this.node), batch),
     });
   }

@@ -10,17 +10,22 @@ import type { RddSettings } from '../rdd/rdd.js';
 export interface Batch {
   readonly time: number;
   readonly job: Job;
-  readonly rddSettings: RddSettings;
+  readonly rddSettings: Omit<RddSettings, 'actions'>;
   /** A stream's records in this batch. */
   datasetOf(node: StreamNode): Dataset;
   /** The records that the graph's source number `index` gives in this batch. */
   input(index: number): Dataset;
-  /** The partitioner of the graph's shuffle number `index`. */
-  partitioner(index: number): Partitioner;
+  partitioner(shuffle: Shuffle): Partitioner;
+}
+
+export interface Shuffle {
+  /** Undefined for the context's default. */
+  readonly partitions: number | undefined;
 }
 
 export interface StreamNode {
   readonly parents: readonly StreamNode[];
+  readonly lastShuffle?: Shuffle;
   build(batch: Batch): Dataset;
 }
 
@@ -52,8 +57,7 @@ export type Output = SinkOutput | CallbackOutput;
 export class Graph {
   readonly sources: SourceNode[] = [];
   readonly outputs: Output[] = [];
-  /** Each shuffle's own partition count, if it has one. */
-  readonly shuffles: (number | undefined)[] = [];
+
   private frozen = false;
 
   addSource(source: Source<unknown>, id: string | undefined): StreamNode {
@@ -65,11 +69,6 @@ export class Graph {
 
   addOutput(output: Output): void {
     this.add(this.outputs, output, 'output');
-  }
-
-  addShuffle(partitions: number | undefined): number {
-    this.checkOpen();
-    return this.shuffles.push(partitions) - 1;
   }
 
   freeze(): void {
@@ -96,6 +95,12 @@ export class Graph {
       counts.set(node, (counts.get(node) ?? 0) + 1);
     }
     return counts;
+  }
+
+  /** The indexes of the sources that lead to an output. The others are never planned, so their positions stay. */
+  sourcesRead(): number[] {
+    const consumers = this.consumers();
+    return this.sources.flatMap(({ stream }, index) => (consumers.has(stream) ? [index] : []));
   }
 
   private add<Item extends { id: string | undefined }>(items: Item[], item: Item, role: string): void {

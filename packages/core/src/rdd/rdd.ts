@@ -1,7 +1,9 @@
+import type { OutputId } from '../contracts/sink.js';
 import type { AnyRecord } from '../contracts/values.js';
 import { checkArgument, checkOptions } from '../data/options.js';
 import { Partitioner } from '../data/partitioner.js';
 import { aFunction, aName, aPartitionCount } from '../data/rules.js';
+import type { Actions } from './actions.js';
 import { collectPartition, countPartition, type Dataset } from './dataset.js';
 import { Job } from './job.js';
 import { NarrowDataset } from './narrow.js';
@@ -24,6 +26,7 @@ export interface RddSettings {
   readonly partitions: number;
   readonly keyGroups: number;
   readonly signal?: AbortSignal;
+  readonly actions: Actions;
 }
 
 /** One batch's records, in partitions. Operators are lazy, and each action runs them afresh on the calling thread. */
@@ -68,22 +71,25 @@ export class RDD<T> {
   }
 
   /** All records, in partition order. */
-  async collect(): Promise<T[]> {
-    return (await this.eachPartition((job, partition) => collectPartition(job, this.dataset, partition))).flat() as T[];
+  collect(): Promise<T[]> {
+    const partitions = this.eachPartition((job, partition) => collectPartition(job, this.dataset, partition));
+    return this.settings.actions.track(partitions.then((arrays) => arrays.flat() as T[]));
   }
 
   /** The number of records. */
-  async count(): Promise<number> {
-    const counts = await this.eachPartition((job, partition) => countPartition(job, this.dataset, partition));
-    return counts.reduce((a, b) => a + b, 0);
+  count(): Promise<number> {
+    const counts = this.eachPartition((job, partition) => countPartition(job, this.dataset, partition));
+    return this.settings.actions.track(counts.then((each) => each.reduce((a, b) => a + b, 0)));
   }
 
   /** Calls `fn` with each partition's records, one partition after another, empty ones too. */
-  async foreachPartition(fn: (records: T[], id: { readonly partition: number }) => unknown): Promise<void> {
+  foreachPartition(fn: (records: T[], id: OutputId) => unknown): Promise<void> {
     checkArgument('foreachPartition()', fn, aFunction);
-    await this.eachPartition(async (job, partition) => {
-      await fn((await collectPartition(job, this.dataset, partition)) as T[], { partition });
+    const idOf = this.settings.actions.nextNames();
+    const calls = this.eachPartition(async (job, partition) => {
+      await fn((await collectPartition(job, this.dataset, partition)) as T[], idOf(partition));
     });
+    return this.settings.actions.track(calls.then(() => undefined));
   }
 
   private narrow<U>(next: Step): RDD<U> {

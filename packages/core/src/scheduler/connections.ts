@@ -74,7 +74,7 @@ export class Connections {
     open: () => Promise<Open>,
   ): Promise<Open> {
     const connection = await callConnector(connector, open);
-    this.closers.push(() => this.closeOne(connector, connection));
+    this.closers.push(() => closeOrWarn(connection, `${connector.kind} (${connector.description})`, this.logger));
     // It may finish opening after the engine has given up on it.
     if (this.controller.signal.aborted) await this.close();
     this.controller.signal.throwIfAborted();
@@ -82,14 +82,15 @@ export class Connections {
     if (missing !== undefined) throw contractBroken(connector, `opened a connection with no ${missing}()`);
     return connection;
   }
+}
 
-  private async closeOne({ kind, description }: Connector, connection: { close(): Promise<void> }): Promise<void> {
-    let trouble = `no answer in ${CLOSE_TIMEOUT} ms`;
-    try {
-      if (await resolvesWithin(Promise.resolve(connection.close()), CLOSE_TIMEOUT)) return;
-    } catch (error) {
-      trouble = messageOf(error);
-    }
-    this.logger.warn({ kind }, `${kind} (${description}) did not close: ${trouble}`);
+/** A connection that cannot be closed must not hold up a stop, or hide the error that led to it. */
+export async function closeOrWarn(connection: { close(): Promise<void> }, name: string, logger: Logger): Promise<void> {
+  let trouble = `no answer in ${CLOSE_TIMEOUT} ms`;
+  try {
+    if (await resolvesWithin(Promise.resolve(connection.close()), CLOSE_TIMEOUT)) return;
+  } catch (error) {
+    trouble = messageOf(error);
   }
+  logger.warn({}, `${name} did not close: ${trouble}`);
 }

@@ -1,7 +1,7 @@
 import type { Journal } from '../checkpoint/journal.js';
 import type { Plan } from '../checkpoint/journal-state.js';
-import { reconcile } from '../checkpoint/ledger.js';
-import { contractBroken } from '../contracts/errors.js';
+import { isAhead, reconcile } from '../checkpoint/ledger.js';
+
 import type { LedgerEntry } from '../contracts/sink.js';
 import type { SourcePlan } from '../contracts/source.js';
 import type { Graph } from '../dstream/graph.js';
@@ -10,13 +10,15 @@ import type { Identity, LedgerExpectations } from './assignment.js';
 import { BatchSizer } from './batch-sizer.js';
 import { callConnector, type Connections } from './connections.js';
 import type { Settings } from './settings.js';
+import { newestBatch, readLedgers } from './sink-history.js';
+import { checkIsJson, checkPlan } from './source-checks.js';
 import type { Team } from './team.js';
 
 /** The steps in the life of a batch. Any of them may be called again after an outage. */
 export class Cycle {
   private readonly identity: Identity;
   private readonly sizer: BatchSizer;
-  /** The sources that an output reads. The others are never planned, so their positions stay. */
+
   private readonly read: number[];
   private readonly behind: Set<number>;
   private session: { connections: Connections; ledgers: Map<string, readonly LedgerEntry[]> } | undefined;
@@ -41,8 +43,7 @@ export class Cycle {
       untilCaughtUp,
     };
     this.sizer = new BatchSizer(settings.interval, settings.maxRecordsPerBatch);
-    const consumers = graph.consumers();
-    this.read = graph.sources.flatMap(({ stream }, index) => (consumers.has(stream) ? [index] : []));
+    this.read = graph.sourcesRead();
     this.behind = new Set(this.read);
   }
 
@@ -57,7 +58,8 @@ export class Cycle {
     const sources = [...this.journal.state.sources];
     for (const index of this.read.filter((index) => sources[index]!.position === undefined)) {
       const position = await this.ask(index, signal, () => connections.sources[index]!.firstPosition());
-      sources[index] = { ...sources[index]!, position: position ?? null };
+      checkIsJson(this.graph.sources[index]!.source, position);
+      sources[index] = { ...sources[index]!, position };
     }
     await this.journal.save({ sources });
   }
@@ -76,18 +78,19 @@ export class Cycle {
       const plan = await this.ask(index, signal, () =>
         connections.sources[index]!.plan(structuredClone(position!), this.sizer.limit),
       );
-      if (!isSourcePlan(plan))
-        throw contractBroken(
-          this.graph.sources[index]!.source,
-          'gave a plan without splits, position, records or caughtUp',
-        );
+      checkPlan(this.graph.sources[index]!.source, plan);
       plans.set(index, plan);
     }
     const { partitions } = this.settings;
     await this.journal.plan({
       time,
       partitions,
-      shuffles: this.graph.shuffles.map((own) => own ?? partitions),
+      pipeline: this.identity.pipeline,
+      shuffles: Object.fromEntries(
+        this.graph.outputs.flatMap(({ stream: { lastShuffle } }, index) =>
+          lastShuffle === undefined ? [] : [[this.identity.outputs[index]!, lastShuffle.partitions ?? partitions]],
+        ),
+      ),
       sources: Object.fromEntries(
         [...plans].map(([index, { splits, position }]) => [this.identity.sources[index]!, { splits, position }]),
       ),
@@ -135,15 +138,13 @@ export class Cycle {
   private async connect(signal: AbortSignal): Promise<Connections> {
     if (this.session !== undefined) return this.session.connections;
     const connections = await this.team.local.connect(this.identity, signal);
-    const ledgers = new Map<string, readonly LedgerEntry[]>();
-    for (const [index, output] of this.graph.outputs.entries()) {
-      if (output.type !== 'sink' || output.sink.guarantee !== 'transactional' || this.identity.checkpoint === undefined)
-        continue;
-      const entries = callConnector(output.sink, () => connections.sinks[index]!.readLedger!());
-      ledgers.set(this.identity.outputs[index]!, await unlessAborted(entries, signal));
-    }
-    const adoption = reconcile(this.journal.state, this.journal.epoch, ledgers, this.settings.acknowledged);
-    if (adoption !== undefined) await this.journal.save(adoption);
+    const { graph, identity, journal, settings } = this;
+    const ledgers = await unlessAborted(readLedgers(graph, identity, connections), signal);
+    const adoption = reconcile(journal.state, journal.epoch, ledgers, settings.acknowledged);
+    if (adoption !== undefined) await journal.save(adoption);
+    const newest = await unlessAborted(newestBatch(graph, identity, connections), signal);
+    if (newest !== undefined && isAhead(journal.state, newest, settings.acknowledged))
+      await journal.save({ lastTime: newest.time });
     this.session = { connections, ledgers };
     return connections;
   }
@@ -162,13 +163,4 @@ export class Cycle {
   private ask<T>(index: number, signal: AbortSignal, call: () => Promise<T> | T): Promise<T> {
     return unlessAborted(callConnector(this.graph.sources[index]!.source, call), signal);
   }
-}
-
-function isSourcePlan(plan: Partial<SourcePlan> | undefined): plan is SourcePlan {
-  return (
-    Array.isArray(plan?.splits) &&
-    plan.position !== undefined &&
-    Number(plan.records) >= 0 &&
-    typeof plan.caughtUp === 'boolean'
-  );
 }

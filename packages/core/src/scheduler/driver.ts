@@ -6,6 +6,7 @@ import { MillraceError } from '../contracts/errors.js';
 import type { Exchange } from '../contracts/exchange.js';
 import type { Graph } from '../dstream/graph.js';
 import { unlessAborted } from './abort.js';
+import { closeOrWarn } from './connections.js';
 import { Cycle } from './cycle.js';
 import { checkProgram, logGuarantee, outlineOf } from './program.js';
 import { throughOutages } from './retry.js';
@@ -68,17 +69,23 @@ export class Driver {
       throw error;
     } finally {
       await this.team.dismiss();
-      await this.connection?.close().catch(() => undefined);
+      if (this.connection) await closeOrWarn(this.connection, 'The checkpoint', this.settings.logger);
     }
   }
 
   private async begin(untilCaughtUp: boolean, signal: AbortSignal): Promise<void> {
     const { graph, settings } = this;
     const store = settings.store ?? memoryCheckpoint();
-    this.connection ??= await store.open(settings.name);
+    this.connection ??= await store.open({
+      pipeline: settings.name,
+      logger: settings.logger,
+      signal: this.halting.signal,
+    });
     const outline = outlineOf(graph, settings.name);
-    this.journal ??= await unlessAborted(
-      Journal.open(this.connection, store.description, (saved) => resume(saved, outline, settings.acknowledged)),
+    this.journal ??= await Journal.open(
+      this.connection,
+      store.description,
+      (saved) => resume(saved, outline, settings.acknowledged),
       signal,
     );
     this.cycle ??= new Cycle(graph, settings, this.team, this.journal, untilCaughtUp);

@@ -28,6 +28,7 @@ export function outlineOf(graph: Graph, name: string | undefined): Outline {
   return {
     name,
     sources: graph.sources.map(({ id, source: { kind, description } }) => ({ id, kind, description })),
+    read: graph.sourcesRead(),
     outputs: graph.outputs.map((output) =>
       output.type === 'sink'
         ? { id: output.id, kind: output.sink.kind, description: output.sink.description }

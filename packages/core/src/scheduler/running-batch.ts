@@ -1,6 +1,5 @@
-import type { RddSettings } from '../rdd/rdd.js';
 import { Partitioner } from '../data/partitioner.js';
-import type { Batch, Graph, StreamNode } from '../dstream/graph.js';
+import type { Batch, Graph, Shuffle, StreamNode } from '../dstream/graph.js';
 import { cached } from '../rdd/cache.js';
 import type { Dataset } from '../rdd/dataset.js';
 import type { Job } from '../rdd/job.js';
@@ -11,9 +10,9 @@ import type { Connections } from './connections.js';
 /** Turns the graph and a plan into datasets, for one attempt. */
 export class RunningBatch implements Batch {
   readonly time: number;
-  readonly rddSettings: RddSettings;
+  readonly rddSettings: Batch['rddSettings'];
   private readonly inputs: SourceDataset[];
-  private readonly shuffles: readonly number[];
+  private readonly planned = new Map<Shuffle, number>();
   private readonly consumers: Map<StreamNode, number>;
   private readonly datasets = new Map<StreamNode, Dataset>();
 
@@ -30,11 +29,12 @@ export class RunningBatch implements Batch {
       ({ source }, index) =>
         new SourceDataset(source, connections.sources[index]!, plan.sources[identity.sources[index]!]?.splits ?? []),
     );
-    // A replay keeps the planned counts, unless shuffles were added or removed and they can no longer be told apart.
-    this.shuffles =
-      plan.shuffles.length === graph.shuffles.length
-        ? plan.shuffles
-        : graph.shuffles.map((own) => own ?? plan.partitions);
+    // A replay keeps the counts that decide what each output's partitions hold, even if the program has changed them.
+    for (const [index, { stream }] of graph.outputs.entries()) {
+      const key = identity.outputs[index]!;
+      if (stream.lastShuffle && Object.hasOwn(plan.shuffles, key))
+        this.planned.set(stream.lastShuffle, plan.shuffles[key]!);
+    }
   }
 
   datasetOf(node: StreamNode): Dataset {
@@ -50,8 +50,9 @@ export class RunningBatch implements Batch {
     return this.inputs[index]!;
   }
 
-  partitioner(index: number): Partitioner {
-    return new Partitioner(this.shuffles[index]!, this.rddSettings.keyGroups);
+  partitioner(shuffle: Shuffle): Partitioner {
+    const { partitions, keyGroups } = this.rddSettings;
+    return new Partitioner(this.planned.get(shuffle) ?? shuffle.partitions ?? partitions, keyGroups);
   }
 
   close(): void {

@@ -2,6 +2,7 @@ import type { Exchange } from '../contracts/exchange.js';
 import type { OutputId } from '../contracts/sink.js';
 import type { Graph } from '../dstream/graph.js';
 import { Job } from '../rdd/job.js';
+import { PartitionName } from '../rdd/partition-name.js';
 import { unlessAborted } from './abort.js';
 import type { Assignment, Identity, Report } from './assignment.js';
 import { Connections } from './connections.js';
@@ -46,7 +47,8 @@ export class Worker {
 
   private async runOutputs(batch: RunningBatch, assignment: Assignment, connections: Connections): Promise<Report> {
     const { job } = batch;
-    const { pipeline, outputs } = assignment.identity;
+    const { outputs } = assignment.identity;
+    const { pipeline } = assignment.plan;
     const written: number[][] = [];
     for (const [index, output] of this.graph.outputs.entries()) {
       const idOf = (partition: number): OutputId => new PartitionName(pipeline, outputs[index]!, batch.time, partition);
@@ -71,18 +73,5 @@ export class Worker {
       await job.barrier();
     }
     return { written, heldBytes: job.heldBytes };
-  }
-}
-
-class PartitionName implements OutputId {
-  constructor(
-    readonly pipeline: string,
-    readonly output: string,
-    readonly time: number,
-    readonly partition: number,
-  ) {}
-
-  toString(): string {
-    return `${this.pipeline}/${this.output}/${this.time}/${this.partition}`;
   }
 }
