@@ -14,6 +14,8 @@ test('every snippet type-checks', async () => {
   const files = PAGES.flatMap((page) =>
     snippets(page).map((code, n) => [`${page.replaceAll('/', '-')}-${n}.ts`, code]),
   );
+  // The snippet for test authors needs the types of what the services provide.
+  files.push(['provided.ts', `import type {} from '${REPOSITORY}/integration-tests/services/global-setup.js';`]);
   expect(files.length).toBeGreaterThan(PACKAGES.length);
   expect(
     await shell(
