@@ -31,7 +31,8 @@ export async function connectedProducer(config: ProducerConfig = {}) {
 export async function scratchTopic(numPartitions = 1, settings: Record<string, string> = {}) {
   const topic = `test-${randomUUID()}`;
   const admin = await connectedAdmin();
-  const configEntries = Object.entries(settings).map(([name, value]) => ({ name, value }));
+  // The broker would delete records with old timestamps within a second.
+  const configEntries = Object.entries({ 'retention.ms': '-1', ...settings }).map(([name, value]) => ({ name, value }));
   await admin.createTopics({ topics: [{ topic, numPartitions, configEntries }], waitForLeaders: false });
   onTestFinished(() => admin.deleteTopics({ topics: [topic] }));
   await expect.poll(() => admin.fetchTopicOffsets(topic), { timeout: 30_000 }).toHaveLength(numPartitions);
