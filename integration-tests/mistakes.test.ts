@@ -44,7 +44,9 @@ test.each<[string, RegExp, Edit[], (url: URL) => Promise<object> | object]>([
     () => ({}),
   ],
 ])('%s is named, and nothing is lost', async (_, message, edits, environment) => {
-  const pipeline = await withOrders(edits);
+  const pipeline = await withOrders(edits, [order(1)]);
+  expect(await pipeline.run({ args, file: 'spend.ts' }).exited).toMatchObject({ status: 0 });
+  await (await connectedProducer()).send({ topic: pipeline.topic, messages: [order(2)] });
   const { status, stderr } = await pipeline.run({ args, env: await environment(new URL(pipeline.database.url)) })
     .exited;
   expect([status, stderr]).toEqual([1, expect.stringMatching(message)]);

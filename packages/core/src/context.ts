@@ -13,7 +13,6 @@ import { Actions } from './rdd/actions.js';
 import { arrayDataset } from './rdd/dataset.js';
 import { soloExchange } from './rdd/mailbox.js';
 import { RDD } from './rdd/rdd.js';
-
 import { Driver } from './scheduler/driver.js';
 import type { Settings } from './scheduler/settings.js';
 import { Termination } from './scheduler/termination.js';

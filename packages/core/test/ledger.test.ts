@@ -163,11 +163,14 @@ test.each(['deleted', 'restored'])('files expose a checkpoint that was %s, until
     return ssc.runUntilCaughtUp();
   };
   await run('live', [1]);
+  const unrelated = join(root, 'out', 'n-9999999999999.txt');
+  fs.writeFileSync(unrelated, '');
   if (fate === 'restored') fs.cpSync(join(root, 'live'), join(root, 'other'), { recursive: true });
   await run('live', [1, 2]);
   const refusal = await failureOf(run('other', [1, 2]));
   expect(refusal.code).toBe('OUTPUT_AHEAD');
   await run('other', [1, 2], [tokenOf(refusal)]);
+  fs.rmSync(unrelated);
   const batches = fs.readdirSync(join(root, 'out')).sort();
   expect(batches.map((name) => fs.readFileSync(join(root, 'out', name, 'part-00000'), 'utf8'))).toEqual([
     '1\n',

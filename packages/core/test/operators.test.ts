@@ -294,3 +294,26 @@ test("each of an RDD's foreachPartition calls gets names of its own", async () =
   await ssc.runUntilCaughtUp();
   expect(names).toEqual(['test/foreachRDD-1/1001000/0', 'test/foreachRDD-1#2/1001000/0']);
 });
+
+test('an RDD action that was not awaited fails the batch even if it failed before the callback returned', async () => {
+  const ssc = testContext();
+  ssc.queueStream([[1]]).foreachRDD(async (rdd) => {
+    await new Promise((called) => void rdd.foreachPartition(() => (called(0), Promise.reject(new Error('early')))));
+    await new Promise(setImmediate);
+  });
+  expect((await failureOf(ssc.runUntilCaughtUp())).what).toContain('early');
+});
+
+test('an awaited action may fail inside try and catch', async () => {
+  const caught: string[] = [];
+  const ssc = testContext();
+  ssc.queueStream([[1]]).foreachRDD(async (rdd) => {
+    try {
+      await rdd.map(failOn(1)).collect();
+    } catch (error) {
+      caught.push(error.code);
+    }
+  });
+  await ssc.runUntilCaughtUp();
+  expect(caught).toEqual(['USER_CODE_FAILED']);
+});

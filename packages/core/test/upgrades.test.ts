@@ -1,7 +1,7 @@
 import { memoryCheckpoint } from '@millrace/core';
 import { expect, test } from 'vitest';
 import { emptyDatabase, failAfterCommit, ledgerSink, logSource } from './support/connectors.js';
-import { failureOf, testContext, tokenOf, virtualClock } from './support/contexts.js';
+import { failureOf, outage, testContext, tokenOf, virtualClock } from './support/contexts.js';
 
 /** A part is written 'description' or 'description#id'. The description's first letter says which data it stands for. */
 const parse = (part: string) => ({ data: part[0], description: part.split('#')[0], id: part.split('#')[1] });
@@ -166,4 +166,32 @@ test('a replay keeps its names and partitions when branches are swapped, a name 
   const first = await run([2, 5], undefined);
   expect(Object.keys(first)).toHaveLength(7);
   expect(await run([5, 2], 'named')).toEqual(first);
+});
+
+test('a start that fails on a mistyped source leaves no trace', async () => {
+  const checkpoint = memoryCheckpoint();
+  const run = async (description: string, open?) => {
+    const ssc = testContext({ checkpoint });
+    const read: number[] = [];
+    ssc.stream(logSource([[1]], { description, open })).foreachPartition((records) => read.push(...records));
+    await ssc.runUntilCaughtUp();
+    return read;
+  };
+  expect(await run('orders')).toEqual([1]);
+  for (const error of [outage(), new Error('no such topic')])
+    await failureOf(run('ordrs', () => Promise.reject(error)));
+  expect(await run('orders')).toEqual([]);
+});
+
+test('an output may go back to an earlier description', async () => {
+  const { databases, run } = outputsWorld();
+  for (const description of ['a', 'a by another name', 'a']) await run([description]);
+  expect(databases.a.rows).toEqual([1, 2]);
+});
+
+test('an output that was taken out with a batch half written carries on when it comes back', async () => {
+  const { databases, run } = outputsWorld();
+  await failureOf(run(['a', 'b'], failAfterCommit(1)));
+  for (const outputs of [['b'], ['b'], ['a', 'b'], ['a', 'b']]) await run(outputs);
+  expect([databases.a.rows, databases.b.rows]).toEqual([[1], [1, 2]]);
 });

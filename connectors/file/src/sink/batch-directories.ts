@@ -47,8 +47,9 @@ export class BatchDirectories {
     const { stem, extension } = this;
     const start = basename(stem);
     let newest: number | undefined;
-    for (const name of await readdir(dirname(stem))) {
-      if (!name.startsWith(start) || !name.endsWith(extension)) continue;
+    for (const entry of await readdir(dirname(stem), { withFileTypes: true })) {
+      const { name } = entry;
+      if (!entry.isDirectory() || !name.startsWith(start) || !name.endsWith(extension)) continue;
       const time = name.slice(start.length, name.length - extension.length);
       if (/^\d{1,15}$/.test(time)) newest = Math.max(newest ?? 0, Number(time));
     }

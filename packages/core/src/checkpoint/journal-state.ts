@@ -35,6 +35,8 @@ export type LastWrites = Readonly<Record<string, LastWrite>>;
 export interface SavedOutput extends SavedPart {
   /** By partition. */
   readonly writes?: LastWrites;
+  /** The batch that was unfinished when it was last retired, of which it may have written a part. */
+  readonly abandonedTime?: number;
 }
 
 /** All that fixes a batch's contents. */

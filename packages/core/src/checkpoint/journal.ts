@@ -10,6 +10,7 @@ export class Journal {
     private readonly connection: CheckpointConnection,
     readonly epoch: number,
     private current: JournalState,
+    private stored: JournalState,
   ) {}
 
   /**
@@ -22,26 +23,31 @@ export class Journal {
     resume: (saved: JournalState | undefined) => JournalState,
     signal: AbortSignal,
   ): Promise<Journal> {
-    const load = async (): Promise<JournalState> => {
+    const load = async (): Promise<JournalState | undefined> => {
       const sealed = await connection.read(KEY);
-      return resume(sealed && (JSON.parse(unseal(sealed, `The journal in ${where}`).toString()) as JournalState));
+      return sealed && (JSON.parse(unseal(sealed, `The journal in ${where}`).toString()) as JournalState);
     };
-    await load();
+    resume(await load());
     signal.throwIfAborted();
     const epoch = await connection.claim();
-    return new Journal(connection, epoch, await load());
+    const saved = await load();
+    const resumed = resume(saved);
+    return new Journal(connection, epoch, resumed, saved ?? { ...resumed, name: undefined, sources: [], outputs: [] });
   }
 
   get state(): JournalState {
     return this.current;
   }
 
-  /** Makes a change durable before it shows in `state`. With no change, it tests that this epoch still stands. */
-  async save(change: Partial<JournalState> = {}): Promise<void> {
-    const text = JSON.stringify({ ...this.current, ...change });
-    await this.connection.write(this.epoch, KEY, seal(Buffer.from(text)));
+  /** Makes a change durable before it shows in `state`. */
+  async save(change: Partial<JournalState>): Promise<void> {
     // Read back, so that a first run sees its plan exactly as a replay will.
-    this.current = JSON.parse(text) as JournalState;
+    this.current = this.stored = JSON.parse(await this.write({ ...this.current, ...change })) as JournalState;
+  }
+
+  /** Throws unless this epoch still stands. It stores nothing new, so a program that fails to start leaves no trace. */
+  async checkEpoch(): Promise<void> {
+    await this.write(this.stored);
   }
 
   plan(plan: Plan): Promise<void> {
@@ -63,5 +69,11 @@ export class Journal {
         return { ...output, writes: { ...output.writes, ...Object.fromEntries(partitions.map((p) => [p, { time }])) } };
       }),
     });
+  }
+
+  private async write(state: JournalState): Promise<string> {
+    const text = JSON.stringify(state);
+    await this.connection.write(this.epoch, KEY, seal(Buffer.from(text)));
+    return text;
   }
 }

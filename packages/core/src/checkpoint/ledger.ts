@@ -78,11 +78,16 @@ export function reconcile(
       ? []
       : [...ownConflicts(state, epoch, output, entries), ...strayConflicts(state, output, entries, ledgers)];
   });
-  const [first] = conflicts;
-  if (first === undefined) return undefined;
-  const refusal = explain(first);
-  const more = conflicts.length === 1 ? '' : ` ${conflicts.length} entries disagree in all.`;
-  acknowledged.require({ ...refusal, what: refusal.what + more }, conflicts);
+  if (conflicts.length === 0) return undefined;
+  const unexplained = conflicts.filter(
+    ({ output, entry }) =>
+      entry?.checkpoint !== state.id || entry.time !== state.outputs.find(({ key }) => key === output)?.abandonedTime,
+  );
+  if (unexplained.length > 0) {
+    const refusal = explain(unexplained[0]!);
+    const more = unexplained.length === 1 ? '' : ` ${unexplained.length} entries disagree in all.`;
+    acknowledged.require({ ...refusal, what: refusal.what + more }, unexplained);
+  }
 
   const entries = conflicts.flatMap(({ entry }) => entry ?? []);
   const lastTime = entries.reduce((latest, { time }) => Math.max(latest, time), state.lastTime ?? -Infinity);

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { MillraceError } from '../contracts/errors.js';
 import { KEY_GROUPS } from '../data/key-groups.js';
 import type { Acknowledgements } from './acknowledgements.js';
-import type { JournalState, Part, Plan, SavedPart, SavedSource } from './journal-state.js';
+import type { JournalState, Part, Plan, SavedOutput, SavedPart, SavedSource } from './journal-state.js';
 import { matchParts } from './match-parts.js';
 
 /** What a checkpoint needs to know of a program. */
@@ -53,7 +53,20 @@ export function resume(
   }
   const read = program.read.map((index) => sources.parts[index]!);
   const plan = state.plan && restrict(state.plan, state, read, acknowledged);
-  return { ...state, name: program.name, sources: sources.parts, outputs: outputs.parts, plan };
+  return {
+    ...state,
+    name: program.name,
+    sources: sources.parts,
+    outputs: outputs.parts.map((output) => carryOver(output, state)),
+    plan,
+  };
+}
+
+/** An output may go back to what it wrote before, since its ledger is checked: so it keeps no history. */
+function carryOver(output: SavedOutput, { outputs, plan }: JournalState): SavedOutput {
+  const retiresNow =
+    output.retired === true && outputs.some(({ key, retired }) => key === output.key && retired !== true);
+  return { ...output, formerly: undefined, abandonedTime: retiresNow && plan ? plan.time : output.abandonedTime };
 }
 
 function checkNeverRead(

@@ -16,9 +16,10 @@ export class KeyTable {
   /** Keeps copies, so that a reducer that changes its first argument changes no record that is read again. */
   insert(key: unknown, value: unknown): void {
     const copy = keep(value);
-    if (!isPrimitiveKey(key)) this.compositeSlots.set(canonicalKey(key), this.keys.length);
+    const canonical = isPrimitiveKey(key) ? undefined : canonicalKey(key);
     const kept = key === 0 ? 0 : keep(key);
-    if (isPrimitiveKey(key)) this.primitiveSlots.set(kept, this.keys.length);
+    if (canonical === undefined) this.primitiveSlots.set(kept, this.keys.length);
+    else this.compositeSlots.set(canonical, this.keys.length);
     this.keys.push(kept);
     this.values.push(copy);
   }

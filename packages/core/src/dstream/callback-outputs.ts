@@ -36,8 +36,7 @@ export function foreachRDD({ label, fn }: Operator<(rdd: RDD<unknown>, time: num
     if (partitions === undefined) return;
     try {
       const actions = new Actions(idOf(0));
-      await fn(RDD.of(arrayDataset(partitions), { ...rddSettings, actions }), time);
-      await actions.finish();
+      await actions.supervise(() => fn(RDD.of(arrayDataset(partitions), { ...rddSettings, actions }), time));
     } catch (error) {
       throw userCodeFailed(label, `batch ${time}`, error);
     }

@@ -1,7 +1,6 @@
 import type { Journal } from '../checkpoint/journal.js';
 import type { Plan } from '../checkpoint/journal-state.js';
 import { isAhead, reconcile } from '../checkpoint/ledger.js';
-
 import type { LedgerEntry } from '../contracts/sink.js';
 import type { SourcePlan } from '../contracts/source.js';
 import type { Graph } from '../dstream/graph.js';
@@ -18,7 +17,6 @@ import type { Team } from './team.js';
 export class Cycle {
   private readonly identity: Identity;
   private readonly sizer: BatchSizer;
-
   private readonly read: number[];
   private readonly behind: Set<number>;
   private session: { connections: Connections; ledgers: Map<string, readonly LedgerEntry[]> } | undefined;
@@ -143,8 +141,9 @@ export class Cycle {
     const adoption = reconcile(journal.state, journal.epoch, ledgers, settings.acknowledged);
     if (adoption !== undefined) await journal.save(adoption);
     const newest = await unlessAborted(newestBatch(graph, identity, connections), signal);
-    if (newest !== undefined && isAhead(journal.state, newest, settings.acknowledged))
+    if (newest !== undefined && isAhead(journal.state, newest, settings.acknowledged)) {
       await journal.save({ lastTime: newest.time });
+    }
     this.session = { connections, ledgers };
     return connections;
   }

@@ -125,7 +125,7 @@ export class Driver {
   /** A process that has been replaced meets all sorts of errors, and this is the one that explains them. */
   private async checkNotFenced(): Promise<void> {
     if (this.journal === undefined) return;
-    await unlessAborted(this.journal.save(), this.halting.signal).catch((error: unknown) => {
+    await unlessAborted(this.journal.checkEpoch(), this.halting.signal).catch((error: unknown) => {
       if (error instanceof MillraceError && error.code === 'FENCED') throw error;
     });
   }
