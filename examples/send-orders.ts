@@ -7,7 +7,9 @@ process.removeAllListeners('warning');
 
 if (process.env.DATABASE_URL === undefined) throw new Error('Set DATABASE_URL first: `npm run services` prints it.');
 const database = new pg.Client(process.env.DATABASE_URL);
-await database.connect();
+await database.connect().catch((cause: unknown) => {
+  throw new Error('PostgreSQL cannot be reached. Is `npm run services` running?', { cause });
+});
 await database.query('CREATE TABLE IF NOT EXISTS spend (customer text PRIMARY KEY, cents bigint NOT NULL)');
 await database.end();
 

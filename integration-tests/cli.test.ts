@@ -109,6 +109,7 @@ test.each([
   [['run', 'empty.ts'], 1, /^PIPELINE_NOT_EXPORTED/],
   [['run', 'broken.ts'], 1, /^PIPELINE_NOT_LOADED: .*broken\.ts:1:/s],
   [['run', 'imports.js'], 1, /^PIPELINE_NOT_LOADED: .*'not-installed'/],
+  [['run', 'scoped.js'], 1, /import from 'millrace'/],
   [['run', 'stuck.js'], 1, /^PIPELINE_STUCK/],
   [['run', 'empty.ts', '--until-done'], 2, /^USAGE: .*--until-done.*Usage: /s],
   [['run'], 2, /^USAGE: No file/],
@@ -118,6 +119,7 @@ test.each([
 ])('millrace %j exits with %i', async (args, expected, message) => {
   const project = scratchProject({
     'empty.ts': '',
+    'scoped.js': "import '@millrace/absent';",
     'broken.ts': 'const = ;',
     'imports.js': "import 'not-installed';",
     'stuck.js': `${IMPORT} export default definePipeline({ batchInterval: 5, logger: { info() {}, warn() {}, error() {} } }, (ssc) => ssc.queueStream([]).foreachRDD(() => new Promise(() => {})));`,

@@ -6,7 +6,11 @@ import { countRequests } from './pipeline.js';
 import { writeSampleLogs } from './sample.js';
 import { readTotals } from './totals.js';
 
-const given = process.argv[2];
+const [given, extra] = process.argv.slice(2);
+if (extra !== undefined) {
+  console.error("Give one directory or one pattern, in quotes: npm run demo -- 'logs/*.log'");
+  process.exit(2);
+}
 const logs = given === undefined ? join('demo', 'logs') : resolve(process.env.INIT_CWD ?? '.', given);
 // Each path gets a checkpoint and counts of its own.
 const work = given === undefined ? 'demo' : join('demo', createHash('sha256').update(logs).digest('hex').slice(0, 8));

@@ -22,11 +22,11 @@ export async function loadPipeline(file: string): Promise<Pipeline> {
     exported = (await import(pathToFileURL(path).href)) as Exports;
   } catch (cause) {
     if (cause instanceof MillraceError) throw cause;
-    throw new MillraceError(
-      'PIPELINE_NOT_LOADED',
-      `${path} could not be loaded: ${cause instanceof Error ? cause.message : String(cause)}`,
-      { cause },
-    );
+    const reason = cause instanceof Error ? cause.message : String(cause);
+    const fix = /Cannot find \w+ '@millrace\//.test(reason)
+      ? "Install that package or, with the all-in-one package, import from 'millrace', 'millrace/kafka' and so on."
+      : undefined;
+    throw new MillraceError('PIPELINE_NOT_LOADED', `${path} could not be loaded: ${reason}`, { cause, fix });
   }
   // In a CommonJS package, `export default` ends up one level further down.
   const pipeline = [exported.default, exported.default?.default].find(
