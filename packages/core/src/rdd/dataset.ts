@@ -16,6 +16,11 @@ export interface Dataset {
   locate(job: Job, partition: number, index: number, record: unknown): Promise<string>;
 }
 
+/** What can be said of a record whose source is not known. */
+export function placeInPartition(partition: number, index: number): string {
+  return `record ${index + 1} of partition ${partition}`;
+}
+
 export function* inChunks(records: Chunk): Iterable<Chunk> {
   for (let start = 0; start < records.length; start += CHUNK_RECORDS) yield records.slice(start, start + CHUNK_RECORDS);
 }
@@ -38,6 +43,6 @@ export function arrayDataset(arrays: readonly Chunk[]): Dataset {
     partitions: arrays.length,
     prepare: () => Promise.resolve(),
     compute: (_job, partition) => inChunks(arrays[partition]!),
-    locate: (_job, partition, index) => Promise.resolve(`record ${index + 1} of partition ${partition}`),
+    locate: (_job, partition, index) => Promise.resolve(placeInPartition(partition, index)),
   };
 }

@@ -1,7 +1,7 @@
 import { userCodeFailed } from '../contracts/errors.js';
 import { KeyTable } from '../data/key-table.js';
 import { closureLoop } from './closure-loop.js';
-import type { Chunk, Dataset } from './dataset.js';
+import { placeInPartition, type Chunk, type Dataset } from './dataset.js';
 import { generatedLoop } from './generated-loop.js';
 import type { Job } from './job.js';
 import { LoopFailure, type Loop } from './loop.js';
@@ -68,7 +68,7 @@ export class NarrowDataset implements Dataset {
         inputs++;
       }
     }
-    return `record ${index + 1} of partition ${partition}`;
+    return placeInPartition(partition, index);
   }
 
   private async *run<Into extends unknown[] | KeyTable>(
@@ -96,12 +96,6 @@ export class NarrowDataset implements Dataset {
 }
 
 /** A failure to find the place must not hide the failure that is being reported. */
-export function locateOrGuess(
-  job: Job,
-  dataset: Dataset,
-  partition: number,
-  index: number,
-  record: unknown,
-): Promise<string> {
-  return dataset.locate(job, partition, index, record).catch(() => `record ${index + 1} of partition ${partition}`);
+function locateOrGuess(job: Job, dataset: Dataset, partition: number, index: number, record: unknown): Promise<string> {
+  return dataset.locate(job, partition, index, record).catch(() => placeInPartition(partition, index));
 }

@@ -64,38 +64,34 @@ export class SinkWriter {
       return false;
     }
     if (earlier === undefined) {
-      const verdicts: boolean[] = [];
-      await this.send(partition, feed, (found) => {
+      const admitted = await this.send(partition, feed, (found) => {
         earlier = this.recordsAlreadyWritten(partition, found);
-        verdicts.push(earlier === undefined);
         return earlier === undefined;
       });
-      if (verdicts.length === 0) throw contractBroken(sink, 'is transactional, but wrote without calling admit()');
+      if (admitted === undefined) throw contractBroken(sink, 'is transactional, but wrote without calling admit()');
     }
     if (earlier !== undefined) await this.checkSkipped(partition, feed, earlier);
     return true;
   }
 
+  /** Gives `admit`'s last answer, or undefined if the sink never asked. */
   private async send(
     partition: number,
     feed: ChunkFeed,
     admit: (found: LedgerEntry | undefined) => boolean,
-  ): Promise<void> {
+  ): Promise<boolean | undefined> {
     const { job, sink, connection, idOf } = this.task;
-    const admission = { refused: false };
+    let admitted: boolean | undefined;
     job.signal.throwIfAborted();
     try {
-      await callConnector(sink, () =>
-        connection.write(idOf(partition), feed, (found) => {
-          admission.refused = !admit(found);
-          return !admission.refused;
-        }),
-      );
+      await callConnector(sink, () => connection.write(idOf(partition), feed, (found) => (admitted = admit(found))));
     } finally {
       feed.throwIfFailed();
     }
-    if (!admission.refused && !(await feed.isEmpty()))
+    if (admitted !== false && !(await feed.isEmpty())) {
       throw contractBroken(sink, 'returned from write() before reading every chunk');
+    }
+    return admitted;
   }
 
   /** Undefined means that the partition is still to be written. */
