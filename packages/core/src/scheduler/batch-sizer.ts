@@ -14,7 +14,7 @@ const LARGE_FIXED_SHARE = 0.1;
 /** The share of the interval that a trial batch would take, if all cost were by the record. */
 const TRIAL_SHARE = 0.15;
 /** Each trial pays the fixed cost once more, so they are put off by this many batches where that seems large. */
-const TRIAL_WAIT = { afterGrowth: 5, afterTrial: 40 };
+const TRIAL_WAIT = { afterCloseCall: 1, afterGrowth: 5, afterTrial: 40 };
 /** A slowdown by this factor may be a new fixed cost, which smaller batches would make worse. */
 const SLOWDOWN = 1.75;
 /** Allowed for where the cost of a record rests on few batches. */
@@ -111,9 +111,11 @@ export class BatchSizer {
       this.perRecord.restart({ records, milliseconds });
       return;
     }
+    // Noise can make a small fixed cost just large, so such a finding is soon checked again.
+    const closeCall = !this.isLarge(this.fixed ?? 0) && !this.isLarge(fixed / 2);
+    this.untilTrial = closeCall ? TRIAL_WAIT.afterCloseCall : TRIAL_WAIT.afterTrial;
     this.fixed = fixed;
     this.empty = [0, 0];
-    this.untilTrial = TRIAL_WAIT.afterTrial;
     this.bestSinceTrial = this.perRecord.milliseconds * NOISE;
     this.timely = Math.min(this.target(delay) / this.perRecord.milliseconds, this.timely * MOST_GROWTH);
   }
