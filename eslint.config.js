@@ -25,7 +25,7 @@ export default defineConfig(
   },
   {
     // Operators hand their own method to Error.captureStackTrace, to find the caller's line.
-    files: ['packages/core/src/{dstream/dstream,rdd/rdd}.ts'],
+    files: ['packages/core/src/{context,dstream/dstream,rdd/rdd}.ts'],
     rules: { '@typescript-eslint/unbound-method': 'off' },
   },
   { files: ['**/test/**', 'integration-tests/**/*.test.ts'], rules: { '@typescript-eslint/no-explicit-any': 'off' } },

@@ -1,13 +1,16 @@
 import { Acknowledgements } from './checkpoint/acknowledgements.js';
 import { directoryCheckpoint } from './checkpoint/directory-store.js';
+import { memoryCheckpoint } from './checkpoint/memory-store.js';
 import type { CheckpointStore } from './contracts/checkpoint-store.js';
 import type { Logger } from './contracts/logger.js';
+import type { Substitutes } from './contracts/substitutes.js';
 import type { Duration } from './contracts/values.js';
 import { aDuration, toMilliseconds } from './data/duration.js';
-import { checkOptions, type OptionRules } from './data/options.js';
-import { aName, aPartitionCount, aWholeNumber, hasMethods } from './data/rules.js';
-import { systemClock } from './scheduler/clock.js';
+import { checkArgument, checkOptions, type OptionRules } from './data/options.js';
+import { aName, aPartitionCount, aRate, aWholeNumber, hasMethods } from './data/rules.js';
+import { systemClock, type Clock } from './scheduler/clock.js';
 import { consoleLogger } from './scheduler/console-logger.js';
+import { Events } from './scheduler/events.js';
 import type { Settings } from './scheduler/settings.js';
 
 /** The options of a `StreamingContext` and of `definePipeline`. */
@@ -22,12 +25,20 @@ export interface ContextOptions {
   partitions?: number;
   /** The most that one source gives one batch. Below it, batches are sized by measurement. Default 10,000,000. */
   maxRecordsPerBatch?: number;
+  /** The most records a second that each source gives. Default: no limit. */
+  maxRate?: number;
+  /** The bytes of windows and serialised batches that a worker keeps in memory. The rest go to temporary files. Default 256 MiB. */
+  spillAfterBytes?: number;
   /** How long `start()` retries a server that is down. Once started, outages are retried for ever. Default `'5s'`. */
   startTimeout?: Duration;
   /** Tokens from refusals that you have decided to go past. Each fits one situation only. */
   acknowledge?: readonly string[];
   /** Default: lines on standard error. */
   logger?: Logger;
+  /** For tests: in place of the system's clock. */
+  clock?: Clock;
+  /** For tests: other connectors in place of the program's. */
+  substitute?: Substitutes;
 }
 
 const RULES: OptionRules<ContextOptions> = {
@@ -40,6 +51,8 @@ const RULES: OptionRules<ContextOptions> = {
   },
   partitions: aPartitionCount,
   maxRecordsPerBatch: aWholeNumber(1),
+  maxRate: aRate,
+  spillAfterBytes: aWholeNumber(0),
   startTimeout: aDuration(0),
   acknowledge: {
     expects: 'an array of the tokens that refusals printed',
@@ -49,7 +62,17 @@ const RULES: OptionRules<ContextOptions> = {
     expects: 'an object with info, warn and error methods',
     accepts: (value) => hasMethods(value, 'info', 'warn', 'error'),
   },
+  clock: { expects: 'an object with now and sleep methods', accepts: (value) => hasMethods(value, 'now', 'sleep') },
+  substitute: {
+    expects: 'an object with a source method, a sink method, or both',
+    accepts: (value) => hasMethods(value, 'source') || hasMethods(value, 'sink'),
+  },
 };
+
+export function storeFor(checkpoint: string | CheckpointStore): CheckpointStore {
+  checkArgument('getOrCreate()', checkpoint, RULES.checkpoint);
+  return typeof checkpoint === 'string' ? directoryCheckpoint(checkpoint) : checkpoint;
+}
 
 export function checkContextOptions(owner: string, options: ContextOptions): void {
   checkOptions(owner, options, RULES);
@@ -62,11 +85,15 @@ export function settingsOf(options: ContextOptions): Settings {
     name,
     logger,
     interval: toMilliseconds(options.batchInterval),
-    store: typeof checkpoint === 'string' ? directoryCheckpoint(checkpoint) : checkpoint,
+    store: checkpoint === undefined ? undefined : storeFor(checkpoint),
+    memory: memoryCheckpoint(),
     partitions: options.partitions ?? 8,
     maxRecordsPerBatch: options.maxRecordsPerBatch ?? 10_000_000,
+    maxRate: options.maxRate,
+    spillAfterBytes: options.spillAfterBytes ?? 256 * 1024 * 1024,
     startTimeout: toMilliseconds(options.startTimeout ?? '5s'),
     acknowledged: new Acknowledgements(options.acknowledge ?? [], logger),
-    clock: systemClock,
+    clock: options.clock ?? systemClock,
+    events: new Events(logger),
   };
 }

@@ -1,57 +1,99 @@
-import { settingsOf, type ContextOptions } from './context-options.js';
-import { messageOf, MillraceError } from './contracts/errors.js';
+import { settingsOf, storeFor, type ContextOptions } from './context-options.js';
+import type { CheckpointStore } from './contracts/checkpoint-store.js';
+import { MillraceError } from './contracts/errors.js';
 import type { Source } from './contracts/source.js';
 import type { AnyRecord, Duration } from './contracts/values.js';
-import { aDuration, toMilliseconds } from './data/duration.js';
+import { spanOf } from './data/duration.js';
 import { KEY_GROUPS } from './data/key-groups.js';
 import { checkArgument, checkOptions } from './data/options.js';
-import { anArray, aPartitionCount, aSource } from './data/rules.js';
-import { checkedId, DStream, type IdOptions } from './dstream/dstream.js';
+import { aFunction, aName, anArray, aPartitionCount, aRate, aSource } from './data/rules.js';
+import { Accumulator, type AccumulatorOptions } from './dstream/accumulator.js';
+import { Broadcast } from './dstream/broadcast.js';
+import { checkOwn, combine, type Stream } from './dstream/derive.js';
+import { checkedId, DStream, someStreams, type IdOptions, type Transformed } from './dstream/dstream.js';
 import { Graph } from './dstream/graph.js';
 import { queueSource } from './dstream/queue-source.js';
+import { transform } from './dstream/transform.js';
+import { Lifecycle, type StopOptions } from './lifecycle.js';
 import { Actions } from './rdd/actions.js';
 import { arrayDataset } from './rdd/dataset.js';
-import { soloExchange } from './rdd/mailbox.js';
 import { RDD } from './rdd/rdd.js';
-import { Driver } from './scheduler/driver.js';
+import { constantScope } from './rdd/scope.js';
+import { labelOf } from './rdd/steps.js';
+import { union } from './rdd/union.js';
+import type { StreamingEvents } from './scheduler/events.js';
 import type { Settings } from './scheduler/settings.js';
-import { Termination } from './scheduler/termination.js';
+import { readState } from './state-reader.js';
 
-/** The options of `stop()`. */
-export interface StopOptions {
-  /** Whether to finish the running batch. Otherwise it runs again at the next start. Default true. */
-  graceful?: boolean;
-  /** How long a graceful stop may take before it fails. Default `'30s'`. */
-  timeout?: Duration;
+/** The last argument of `stream()`. */
+export interface SourceOptions extends IdOptions {
+  /** The most records a second that this source gives. The default is the context's. */
+  maxRate?: number;
 }
+
+type RecordOf<S> = S extends DStream<infer T> ? T : never;
+type RddsOf<Streams> = { [Index in keyof Streams]: RDD<RecordOf<Streams[Index]>> };
 
 /** One pipeline: declare its streams and outputs, then start it. It runs once. */
 export class StreamingContext {
   /** @internal */
-  readonly graph = new Graph();
+  readonly graph: Graph;
   /** @internal */
   readonly settings: Settings;
-  private run: { driver: Driver; started: Promise<void> } | undefined;
-  private readonly termination = new Termination();
-  private awaiting = 0;
+  private readonly lifecycle: Lifecycle;
 
   constructor(options: ContextOptions) {
     this.settings = settingsOf(options);
+    this.graph = new Graph(this.settings.interval, options.substitute);
+    this.lifecycle = new Lifecycle(this.graph, this.settings);
+  }
+
+  /** Gives what `create` makes, on `checkpoint`. `create` is always called, since a checkpoint holds no code. */
+  static getOrCreate<Made extends StreamingContext | Promise<StreamingContext>>(
+    checkpoint: string | CheckpointStore,
+    create: () => Made,
+  ): Made {
+    const store = storeFor(checkpoint);
+    checkArgument('getOrCreate()', create, aFunction);
+    const made = create();
+    const adopt = (ssc: unknown): StreamingContext => {
+      checkArgument('getOrCreate()', ssc, {
+        expects: 'a function that returns a StreamingContext',
+        accepts: (value) => value instanceof StreamingContext,
+      });
+      return (ssc as StreamingContext).useCheckpoint(store);
+    };
+    return (made instanceof Promise ? made.then(adopt) : adopt(made)) as Made;
   }
 
   /** The records of a source, such as `kafkaSource(...)`. */
-  stream<T, Position, Split>(source: Source<T, Position, Split>, options: IdOptions = {}): DStream<T> {
+  stream<T, Position, Split>(source: Source<T, Position, Split>, options: SourceOptions = {}): DStream<T> {
     checkArgument('stream()', source, aSource);
-    return DStream.of(
-      this.graph,
-      this.graph.addSource(source as unknown as Source<unknown>, checkedId('stream', options)),
-    );
+    checkOptions('stream', options, { id: aName, maxRate: aRate });
+    return new DStream({
+      graph: this.graph,
+      node: this.graph.addSource(source as unknown as Source<unknown>, options),
+    });
   }
 
   /** Takes one of `batches` at each tick, then gives empty batches. A checkpoint remembers how many were taken. */
   queueStream<T extends AnyRecord>(batches: readonly (readonly T[] | RDD<T>)[], options: IdOptions = {}): DStream<T> {
     checkArgument('queueStream()', batches, anArray);
-    return this.stream(queueSource(batches), options);
+    return this.stream(queueSource(batches), { id: checkedId('queueStream', options) });
+  }
+
+  /** The partitions of each stream in turn. All must have the same slide. */
+  union<Streams extends readonly DStream<unknown>[]>(streams: Streams): DStream<RecordOf<Streams[number]>> {
+    return new DStream(combine('union', this.own('union', streams), { build: union }));
+  }
+
+  /** `DStream.transform`, for the same batch of several streams. */
+  transform<const Streams extends readonly DStream<unknown>[], U>(
+    streams: Streams,
+    fn: (rdds: RddsOf<Streams>, time: number) => Transformed<U>,
+  ): DStream<U> {
+    const parents = this.own('transform', streams);
+    return new DStream(transform(this.transform, parents, fn, (rdds, time) => fn(rdds as RddsOf<Streams>, time)));
   }
 
   /** An RDD of `records`, cut into consecutive pieces of equal size. */
@@ -61,94 +103,94 @@ export class StreamingContext {
     const edge = (piece: number): number => Math.floor((piece * records.length) / partitions);
     const pieces = Array.from({ length: partitions }, (_, piece) => records.slice(edge(piece), edge(piece + 1)));
     const actions = new Actions({ pipeline: this.settings.name ?? '', output: 'parallelize', time: 0 });
-    return RDD.of(arrayDataset(pieces), { partitions: this.settings.partitions, keyGroups: KEY_GROUPS, actions });
+    const settings = { partitions: this.settings.partitions, keyGroups: KEY_GROUPS, computeOnce: false };
+    return RDD.of(arrayDataset(pieces), constantScope(settings, actions));
+  }
+
+  /** Shares a read-only value. If made before `start()` it is stored in the checkpoint, so a replay sees what the first run saw. */
+  broadcast<T>(value: T, options: IdOptions = {}): Broadcast<T> {
+    const id = checkedId('broadcast', options);
+    const broadcast = new Broadcast(labelOf(this.broadcast, id), value, id);
+    if (!this.graph.frozen) this.graph.addBroadcast(broadcast);
+    return broadcast;
+  }
+
+  /** A total that counts each record once, and that the checkpoint keeps. */
+  accumulator(initial?: number, options?: AccumulatorOptions<number>): Accumulator<number>;
+  accumulator(initial: bigint, options?: AccumulatorOptions<bigint>): Accumulator<bigint>;
+  accumulator<T>(initial: T, options: AccumulatorOptions<T> & { merge: (a: T, b: T) => T }): Accumulator<T>;
+  accumulator<T>(initial: T = 0 as T, options: AccumulatorOptions<T> = {}): Accumulator<T> {
+    const accumulator = new Accumulator(this.accumulator, initial, options);
+    this.graph.addAccumulator(accumulator);
+    return accumulator;
+  }
+
+  /** Keeps the batches of every stream for `slice`, in memory. `DStream.remember` costs less. */
+  remember(duration: Duration): void {
+    this.graph.checkOpen();
+    this.graph.remember = spanOf('remember()', duration);
+  }
+
+  /** Calls `listener` at each such event. It is not waited for, and its failure is only logged. */
+  on<Name extends keyof StreamingEvents>(event: Name, listener: (event: StreamingEvents[Name]) => unknown): this {
+    this.settings.events.add(event, listener);
+    return this;
+  }
+
+  /** Undoes `on`. */
+  off<Name extends keyof StreamingEvents>(event: Name, listener: (event: StreamingEvents[Name]) => unknown): this {
+    this.settings.events.remove(event, listener);
+    return this;
+  }
+
+  /** All the pairs that an `updateStateByKey` or `mapWithState` held at the last commit. If there is only one, it needs no `id`. */
+  async readState<K = unknown, S = unknown>(id?: string): Promise<[K, S][]> {
+    if (!this.lifecycle.hasStarted) {
+      throw new MillraceError('CONTEXT_NOT_STARTED', 'State was asked for before the context had started.', {
+        fix: 'Await start() or runUntilCaughtUp() first.',
+      });
+    }
+    return (await readState(this.graph, this.settings, id)) as [K, S][];
   }
 
   /** Opens the checkpoint, the sources and the sinks, and resolves once batches are scheduled. A second call is harmless. */
   start(): Promise<void> {
-    return this.launch(false);
+    return this.lifecycle.start(false);
   }
 
   /** Starts, processes what the sources hold now, and stops. */
-  async runUntilCaughtUp(): Promise<void> {
-    if (this.run !== undefined && !this.termination.happened) {
-      throw new MillraceError('CONTEXT_STARTED', 'runUntilCaughtUp() was called on a context that is running.', {
-        fix: 'Call it in place of start().',
-      });
-    }
-    await this.launch(true);
-    await this.awaitTermination();
+  runUntilCaughtUp(): Promise<void> {
+    return this.lifecycle.runUntilCaughtUp();
   }
 
   /** Rejects with the error that stopped the pipeline. Otherwise gives true once it has stopped, or false at the timeout. */
-  async awaitTermination(timeout?: Duration): Promise<boolean> {
-    const milliseconds = timeout === undefined ? undefined : toMilliseconds(timeout);
-    this.awaiting++;
-    return this.termination.wait(milliseconds).finally(() => this.awaiting--);
+  awaitTermination(timeout?: Duration): Promise<boolean> {
+    return this.lifecycle.awaitTermination(timeout);
   }
 
   /** Stops for good. Rejects if the running batch fails or overruns; that batch then runs again at the next start. */
   stop(options: StopOptions = {}): Promise<void> {
-    checkOptions('stop', options, {
-      graceful: { expects: 'true or false', accepts: (value) => typeof value === 'boolean' },
-      timeout: aDuration(0),
-    });
-    const stopped = this.stopWithin(toMilliseconds(options.timeout ?? '30s'), options.graceful ?? true);
-    // It is often not awaited, and its failure also goes to awaitTermination or to the log.
-    stopped.catch(() => undefined);
-    return stopped;
+    return this.lifecycle.stop(options);
   }
 
-  private async stopWithin(timeout: number, graceful: boolean): Promise<void> {
-    if (this.termination.happened) return;
-    this.graph.freeze();
-    if (this.run === undefined) return this.termination.happen();
-    const { driver } = this.run;
-    if (graceful) driver.stop();
-    else driver.halt();
-    if (await this.termination.wait(timeout)) return;
-    driver.halt(
-      new MillraceError('STOP_TIMED_OUT', `The running batch did not finish within ${timeout} ms of stop().`, {
-        fix: 'With a checkpoint, it runs again at the next start. Allow a longer timeout, and do not await stop() inside an output.',
-      }),
-    );
-    await this.termination.wait();
+  private own(name: string, given: readonly DStream<unknown>[]): Stream[] {
+    checkArgument(`${name}()`, given, someStreams);
+    const streams = given.map(({ stream }) => stream);
+    checkOwn(name, this.graph, streams);
+    return streams;
   }
 
-  private launch(untilCaughtUp: boolean): Promise<void> {
-    if (this.termination.happened) {
-      const fix = 'Make a new StreamingContext on the same checkpoint.';
-      return Promise.reject(
-        new MillraceError('CONTEXT_STOPPED', 'A context that has stopped cannot be started.', { fix }),
-      );
+  private useCheckpoint(store: CheckpointStore): this {
+    const own = this.settings.store;
+    if (own === undefined) {
+      this.graph.checkOpen();
+      this.settings.store = store;
+    } else if (own.description !== store.description) {
+      const what = `getOrCreate() got the checkpoint ${store.description}, but its function made a context on ${own.description}.`;
+      throw new MillraceError('ARGUMENT_INVALID', what, {
+        fix: 'Give both the same one, or leave it out of the options.',
+      });
     }
-    if (this.run !== undefined) return this.run.started;
-    this.graph.freeze();
-    const driver = new Driver(this.graph, this.settings, soloExchange());
-    const started = new Promise<void>((resolve, reject) => {
-      let running = false;
-      const onStarted = (): void => {
-        running = true;
-        resolve();
-      };
-      driver.run({ untilCaughtUp, onStarted }).then(
-        () => {
-          this.termination.happen();
-          resolve();
-        },
-        (error: Error) => {
-          this.termination.happen(error);
-          reject(error);
-          if (running && this.awaiting === 0) this.logFailure(error);
-        },
-      );
-    });
-    this.run = { driver, started };
-    return started;
-  }
-
-  private logFailure(error: Error): void {
-    const message = error instanceof MillraceError ? error.message : messageOf(error);
-    this.settings.logger.error({ err: error }, `The pipeline has stopped. ${message}`);
+    return this;
   }
 }

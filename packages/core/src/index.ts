@@ -3,14 +3,27 @@
 // For pipelines.
 export { memoryCheckpoint } from './checkpoint/memory-store.js';
 export type { ContextOptions } from './context-options.js';
-export { StreamingContext, type StopOptions } from './context.js';
+export { StreamingContext, type SourceOptions } from './context.js';
 export { MillraceError, type MillraceErrorDetails } from './contracts/errors.js';
 export type { Logger } from './contracts/logger.js';
+export type { Substitutes } from './contracts/substitutes.js';
 export type { Duration, Json } from './contracts/values.js';
 export { bytes, json, text, type Decoder } from './data/codecs.js';
-export type { DStream, IdOptions } from './dstream/dstream.js';
+export type { Accumulator, AccumulatorOptions } from './dstream/accumulator.js';
+export type { Broadcast } from './dstream/broadcast.js';
+export type { DStream, IdOptions, MapWithStateDStream } from './dstream/dstream.js';
+export type { MapWithStateOptions } from './dstream/map-with-state.js';
+export type { State } from './dstream/state.js';
+export type { StateOptions } from './dstream/update-state.js';
+export type { ReduceByKeyWindowOptions, ReduceWindowOptions } from './dstream/window-operators.js';
+export type { StopOptions } from './lifecycle.js';
 export { definePipeline, type Pipeline } from './pipeline.js';
-export type { RDD, ShuffleOptions } from './rdd/rdd.js';
+export type { PersistOptions } from './rdd/persist.js';
+export type { RDD } from './rdd/rdd.js';
+export type { MapAsyncOptions, SortOptions } from './rdd/record-operators.js';
+export type { ShuffleOptions } from './rdd/transformation.js';
+export type { Clock } from './scheduler/clock.js';
+export type { StreamingEvents } from './scheduler/events.js';
 
 // For connectors.
 export type { CheckpointConnection, CheckpointContext, CheckpointStore } from './contracts/checkpoint-store.js';

@@ -81,7 +81,7 @@ test('a journal from a later release is refused', async () => {
   const checkpoint = scratchDirectory();
   await readOnce(checkpoint);
   const path = journalPath(checkpoint);
-  fs.writeFileSync(path, fs.readFileSync(path, 'utf8').replace('millrace 1', 'millrace 99'));
+  fs.writeFileSync(path, fs.readFileSync(path, 'utf8').replace(/^millrace \d+/, 'millrace 99'));
   expect((await failureOf(readOnce(checkpoint))).code).toBe('CHECKPOINT_TOO_NEW');
 });
 

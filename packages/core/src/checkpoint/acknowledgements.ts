@@ -13,6 +13,8 @@ export interface Refusal {
 
 /** The way past a refusal: a token that fits one situation only, so that it does no harm when left in a program. */
 export class Acknowledgements {
+  private readonly logged = new Set<string>();
+
   constructor(
     private readonly tokens: readonly string[],
     private readonly logger: Logger,
@@ -25,7 +27,9 @@ export class Acknowledgements {
       .digest('hex')
       .slice(0, 12);
     if (this.tokens.includes(token)) {
-      this.logger.warn({ code }, `${code} is acknowledged, so the pipeline goes on: ${what}`);
+      if (!this.logged.has(token))
+        this.logger.warn({ code }, `${code} is acknowledged, so the pipeline goes on: ${what}`);
+      this.logged.add(token);
       return;
     }
     throw new MillraceError(code, what, {

@@ -1,5 +1,5 @@
 import { randomBytes, randomUUID } from 'node:crypto';
-import { readdir, readFile, rename, rm } from 'node:fs/promises';
+import { access, readdir, readFile, rename, rm, unlink } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import type { CheckpointConnection, CheckpointStore } from '../contracts/checkpoint-store.js';
 import { fenced, messageOf, MillraceError } from '../contracts/errors.js';
@@ -89,8 +89,11 @@ class DirectoryConnection implements CheckpointConnection {
   remove(epoch: number, key: string): Promise<void> {
     return this.guarded(() =>
       this.under(epoch, async (directory) => {
-        await rm(join(directory, key), { force: true });
-        await syncDirectory(directory);
+        // It needs no sync: a file that comes back after a power cut is removed again. A missing directory means a new epoch.
+        await unlink(join(directory, key)).catch((error: unknown) => {
+          if (errorCode(error) !== 'ENOENT') throw error;
+          return access(directory);
+        });
       }),
     );
   }

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { MillraceError } from '../contracts/errors.js';
 
-const FORMAT_VERSION = 1;
+const FORMAT_VERSION = 2;
 const HEADER = /^millrace (\d+) ([0-9a-f]{64})$/;
 
 function checksum(body: Uint8Array): string {
@@ -28,7 +28,7 @@ export function unseal(sealed: Uint8Array, where: string): Buffer {
     );
   }
   const body = bytes.subarray(lineEnd + 1);
-  if (version !== FORMAT_VERSION || HEADER.exec(line)?.[2] !== checksum(body)) {
+  if (!(version >= 1) || HEADER.exec(line)?.[2] !== checksum(body)) {
     throw new MillraceError('CHECKPOINT_CORRUPT', `${where} does not match its checksum: it was damaged or edited.`, {
       fix: 'Restore the checkpoint from a backup, or move it away to start from the beginning.',
     });

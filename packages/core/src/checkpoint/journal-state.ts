@@ -39,6 +39,43 @@ export interface SavedOutput extends SavedPart {
   readonly abandonedTime?: number;
 }
 
+/** A window's length and slide, in milliseconds. */
+export interface Span {
+  readonly length: number;
+  readonly slide: number;
+}
+
+/** A stateful operator or an accumulator. */
+export interface Operator {
+  readonly id?: string;
+  readonly kind: string;
+  /** For messages. */
+  readonly label: string;
+  /** What it is known by if it has no id, sorted: its sources, hashes of its functions and of those before it, its sinks. */
+  readonly traits: readonly string[];
+  readonly span?: Span;
+}
+
+export type LogName = 'keys' | 'slices';
+
+/** The change sets that count among those of one writer: all from one batch time until another. */
+export interface Run {
+  readonly writer: string;
+  readonly from: number;
+  readonly until: number;
+  readonly files: number;
+}
+
+export interface SavedOperator extends Operator {
+  readonly key: string;
+  /** Stands for it in the names of its change sets. */
+  readonly serial: number;
+  /** A log is absent until the first commit that it had a part in. */
+  readonly logs: Readonly<Partial<Record<LogName, readonly Run[]>>>;
+  /** An accumulator's, once it has been added to: a block of one value, in base64. */
+  readonly value?: string;
+}
+
 /** All that fixes a batch's contents. */
 export interface Plan {
   /** As it stands in the names of this batch's partitions. */
@@ -50,6 +87,8 @@ export interface Plan {
   readonly shuffles: Readonly<Record<string, number>>;
   /** By source key. */
   readonly sources: Readonly<Record<string, { readonly splits: readonly Json[]; readonly position: Json }>>;
+  /** By the broadcast's name, the store's key of its value. */
+  readonly broadcasts?: Readonly<Record<string, string>>;
 }
 
 export interface JournalState {
@@ -58,9 +97,12 @@ export interface JournalState {
   readonly keyGroups: number;
   readonly sources: readonly SavedSource[];
   readonly outputs: readonly SavedOutput[];
+  /** The program's, in its order. */
+  readonly operators: readonly SavedOperator[];
   /** Other checkpoints whose ledger entries the user acknowledged. */
   readonly predecessors: readonly string[];
-  readonly firstTime?: number;
+  /** Windows count from it. It is set by the first plan, to one interval before. */
+  readonly zeroTime?: number;
   /** Every new batch is later than this. */
   readonly lastTime?: number;
   /** Planned and not committed. */

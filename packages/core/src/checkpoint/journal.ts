@@ -1,8 +1,22 @@
 import type { CheckpointConnection } from '../contracts/checkpoint-store.js';
 import { seal, unseal } from './envelope.js';
-import type { JournalState, Plan } from './journal-state.js';
+import type { JournalState, Plan, SavedOperator } from './journal-state.js';
 
 const KEY = 'journal';
+
+export async function loadJournal(connection: CheckpointConnection, where: string): Promise<JournalState | undefined> {
+  const sealed = await connection.read(KEY);
+  return sealed && migrate(JSON.parse(unseal(sealed, `The journal in ${where}`).toString()) as StoredJournal);
+}
+
+type StoredJournal = JournalState | (Omit<JournalState, 'operators'> & { readonly firstTime?: number });
+
+/** Format 1 had no operators, and the first batch's time in place of the zero time. Resuming rounds that down to a tick. */
+function migrate(stored: StoredJournal): JournalState {
+  if ('operators' in stored) return stored;
+  const { firstTime, ...rest } = stored;
+  return { ...rest, operators: [], zeroTime: firstTime === undefined ? undefined : firstTime - 1 };
+}
 
 /** The last commit, and the plan after it if there is one. It is one record, so it changes whole or not at all. */
 export class Journal {
@@ -23,16 +37,17 @@ export class Journal {
     resume: (saved: JournalState | undefined) => JournalState,
     signal: AbortSignal,
   ): Promise<Journal> {
-    const load = async (): Promise<JournalState | undefined> => {
-      const sealed = await connection.read(KEY);
-      return sealed && (JSON.parse(unseal(sealed, `The journal in ${where}`).toString()) as JournalState);
-    };
-    resume(await load());
+    resume(await loadJournal(connection, where));
     signal.throwIfAborted();
     const epoch = await connection.claim();
-    const saved = await load();
+    const saved = await loadJournal(connection, where);
     const resumed = resume(saved);
-    return new Journal(connection, epoch, resumed, saved ?? { ...resumed, name: undefined, sources: [], outputs: [] });
+    return new Journal(
+      connection,
+      epoch,
+      resumed,
+      saved ?? { ...resumed, name: undefined, sources: [], outputs: [], operators: [] },
+    );
   }
 
   get state(): JournalState {
@@ -50,16 +65,17 @@ export class Journal {
     await this.write(this.stored);
   }
 
-  plan(plan: Plan): Promise<void> {
-    return this.save({ plan, firstTime: this.current.firstTime ?? plan.time, lastTime: plan.time });
+  plan(plan: Plan, interval: number): Promise<void> {
+    return this.save({ plan, zeroTime: this.current.zeroTime ?? plan.time - interval, lastTime: plan.time });
   }
 
   /** `written` holds, by output key, the partitions whose ledger entries are now at the planned time. */
-  commit(written: ReadonlyMap<string, readonly number[]>): Promise<void> {
+  commit(written: ReadonlyMap<string, readonly number[]>, operators: readonly SavedOperator[]): Promise<void> {
     const { sources, outputs, plan } = this.current;
     const { time, sources: planned } = plan!;
     return this.save({
       plan: undefined,
+      operators,
       sources: sources.map((source) =>
         Object.hasOwn(planned, source.key) ? { ...source, position: planned[source.key]!.position } : source,
       ),

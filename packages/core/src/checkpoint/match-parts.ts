@@ -77,7 +77,11 @@ function onlyOneOfItsKind(part: Part, parts: readonly Part[]): boolean {
   return parts.filter(({ kind }) => kind === part.kind).length === 1;
 }
 
-function newKey({ id, kind }: Part, taken: ReadonlySet<string>, reserved: ReadonlySet<string | undefined>): string {
+export function newKey(
+  { id, kind }: Pick<Part, 'id' | 'kind'>,
+  taken: ReadonlySet<string>,
+  reserved: ReadonlySet<string | undefined>,
+): string {
   if (id !== undefined && !taken.has(id)) return id;
   for (let n = 1; ; n++) if (!taken.has(`${kind}-${n}`) && !reserved.has(`${kind}-${n}`)) return `${kind}-${n}`;
 }

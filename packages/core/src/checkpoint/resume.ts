@@ -4,6 +4,7 @@ import { KEY_GROUPS } from '../data/key-groups.js';
 import type { Acknowledgements } from './acknowledgements.js';
 import type { JournalState, Part, Plan, SavedOutput, SavedPart, SavedSource } from './journal-state.js';
 import { matchParts } from './match-parts.js';
+import { resumeOperators, type DeclaredOperator } from './resume-operators.js';
 
 /** What a checkpoint needs to know of a program. */
 export interface Outline {
@@ -12,6 +13,9 @@ export interface Outline {
   /** The indexes of the sources that lead to an output. */
   readonly read: readonly number[];
   readonly outputs: readonly Part[];
+  /** Each with the indexes of the sources that it reads, whose keys join its traits. */
+  readonly operators: readonly (DeclaredOperator & { readonly sources: readonly number[] })[];
+  readonly interval: number;
 }
 
 /** The state from which this program carries on. Its first sources and outputs are the program's, in order. */
@@ -20,7 +24,14 @@ export function resume(
   program: Outline,
   acknowledged: Acknowledgements,
 ): JournalState {
-  const state = saved ?? { id: randomUUID(), keyGroups: KEY_GROUPS, sources: [], outputs: [], predecessors: [] };
+  const state = saved ?? {
+    id: randomUUID(),
+    keyGroups: KEY_GROUPS,
+    sources: [],
+    outputs: [],
+    operators: [],
+    predecessors: [],
+  };
   const begun = state.sources.filter(({ position }) => position !== undefined);
   if (begun.length > 0 && state.name !== undefined && state.name !== program.name) {
     throw new MillraceError('CHECKPOINT_OTHER_PIPELINE', `The checkpoint belongs to the pipeline '${state.name}'.`, {
@@ -45,7 +56,11 @@ export function resume(
         fix: `In the last argument of stream() or of the output, give ${doubtful.map(idToAdd).join(', and ')}.`,
         otherwise: 'treat the changed ones as new, which may read or write records again',
       },
-      [state.id, doubtful.map(({ key }) => key), program],
+      [
+        state.id,
+        doubtful.map(({ key }) => key),
+        { name: program.name, sources: program.sources, read: program.read, outputs: program.outputs },
+      ],
     );
   }
   for (const source of sources.parts.filter(({ key }) => !state.sources.some((old) => old.key === key))) {
@@ -53,8 +68,13 @@ export function resume(
   }
   const read = program.read.map((index) => sources.parts[index]!);
   const plan = state.plan && restrict(state.plan, state, read, acknowledged);
+  const operators = program.operators.map(({ sources: indexes, ...operator }) => ({
+    ...operator,
+    traits: [...operator.traits, ...indexes.map((index) => `source:${sources.parts[index]!.key}`)].sort(),
+  }));
   return {
     ...state,
+    ...resumeOperators(state, operators, program.interval, acknowledged),
     name: program.name,
     sources: sources.parts,
     outputs: outputs.parts.map((output) => carryOver(output, state)),

@@ -13,7 +13,7 @@ export interface CopyNotes {
   readonly detach?: true;
 }
 
-/** A deep copy of a value that may pass through a shuffle. Throws on one that would not keep its type. */
+/** A deep copy of a value that may pass through a shuffle or state. Throws on one that would not keep its type. */
 export function copyValue(value: unknown, notes: CopyNotes, depth = 0): unknown {
   switch (typeof value) {
     case 'string':
@@ -33,6 +33,25 @@ export function copyValue(value: unknown, notes: CopyNotes, depth = 0): unknown 
       return value === null ? null : copyObject(value, notes, depth + 1);
     default:
       throw unsupported(value);
+  }
+}
+
+/** A copy that shares nothing with `value`, not even the text that a string was cut from: for what is kept a long time. */
+export function detachedCopy<T>(value: T): T {
+  return copyValue(value, { unusual: false, detach: true }) as T;
+}
+
+/** A copy that user code may change. */
+export function freshCopy<T>(value: T): T {
+  return typeof value === 'object' ? (copyValue(value, { unusual: false }) as T) : value;
+}
+
+/** For records that need not be storable: one that cannot be copied is given as it is. */
+export function copyIfPossible<T>(value: T): T {
+  try {
+    return freshCopy(value);
+  } catch {
+    return value;
   }
 }
 
@@ -85,14 +104,14 @@ function copyFields(value: Record<string, unknown>, notes: CopyNotes, depth: num
   return copy;
 }
 
-function isUnusualText(text: string): boolean {
+export function isUnusualText(text: string): boolean {
   return !text.isWellFormed() || text.startsWith('\ufeff');
 }
 
 function unsupported(value: unknown): MillraceError {
   return new MillraceError(
     'VALUE_UNSUPPORTED',
-    `A shuffled value holds ${typeName(value)}, which would not keep its type.`,
+    `A value that is shuffled or stored holds ${typeName(value)}, which would not keep its type.`,
     {
       fix:
         value instanceof Promise

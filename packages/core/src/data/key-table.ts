@@ -1,5 +1,5 @@
 import { canonicalKey } from './keys.js';
-import { copyValue } from './copy-value.js';
+import { detachedCopy } from './copy-value.js';
 
 /** Values by key, compared by value, in the order that the keys first came. A slot indexes `keys` and `values`. */
 export class KeyTable {
@@ -15,18 +15,29 @@ export class KeyTable {
 
   /** Keeps copies, so that a reducer that changes its first argument changes no record that is read again. */
   insert(key: unknown, value: unknown): void {
-    const copy = keep(value);
+    this.add(key, detachedCopy(value));
+  }
+
+  /** In a table of lists, adds `value` itself to the key's. */
+  append(key: unknown, value: unknown): void {
+    const slot = this.find(key);
+    if (slot === undefined) this.add(key, [value]);
+    else (this.values[slot] as unknown[]).push(value);
+  }
+
+  get(key: unknown): unknown {
+    const slot = this.find(key);
+    return slot === undefined ? undefined : this.values[slot];
+  }
+
+  private add(key: unknown, value: unknown): void {
     const canonical = isPrimitiveKey(key) ? undefined : canonicalKey(key);
-    const kept = key === 0 ? 0 : keep(key);
+    const kept = key === 0 ? 0 : detachedCopy(key);
     if (canonical === undefined) this.primitiveSlots.set(kept, this.keys.length);
     else this.compositeSlots.set(canonical, this.keys.length);
     this.keys.push(kept);
-    this.values.push(copy);
+    this.values.push(value);
   }
-}
-
-function keep(value: unknown): unknown {
-  return copyValue(value, { unusual: false, detach: true });
 }
 
 function isPrimitiveKey(key: unknown): boolean {

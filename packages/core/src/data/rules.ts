@@ -1,9 +1,22 @@
+import { types } from 'node:util';
 import { KEY_GROUPS } from './key-groups.js';
 import type { OptionRule } from './options.js';
 
 export const aFunction: OptionRule = { expects: 'a function', accepts: (value) => typeof value === 'function' };
 
+export const aBoolean: OptionRule = { expects: 'true or false', accepts: (value) => typeof value === 'boolean' };
+
 export const anArray: OptionRule = { expects: 'an array', accepts: Array.isArray };
+
+export const aTime: OptionRule = {
+  expects: 'milliseconds since 1970, or a Date',
+  accepts: (value) => (typeof value === 'number' || types.isDate(value)) && !Number.isNaN(Number(value)),
+};
+
+export const aRate: OptionRule = {
+  expects: 'a number of records a second, above 0',
+  accepts: (value) => Number.isFinite(value) && (value as number) > 0,
+};
 
 export const aName: OptionRule = {
   expects: 'a name of 1 to 100 letters, digits, dots, hyphens and underscores',

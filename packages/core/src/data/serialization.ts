@@ -1,23 +1,22 @@
 // eslint-disable-next-line @typescript-eslint/triple-slash-reference
 /// <reference path="./msgpackr-no-eval.d.ts" />
-import { deserialize, serialize } from 'node:v8';
 import { Packr } from 'msgpackr/index-no-eval';
 import { copyValue } from './copy-value.js';
+import { fromTagged, toTagged } from './tagged-value.js';
 
-const MSGPACK = 0;
-const V8 = 1;
+const PLAIN = 0;
+const TAGGED = 1;
 
 const packr = new Packr({ moreTypes: true, copyBuffers: true });
 
-/** Bytes for a shuffle, never stored. msgpackr is the faster; V8 takes the rare block that msgpackr would change. */
+/** Bytes for a shuffle or for state, and so a stored format: one byte, then MessagePack that needs no other block. */
 export function encodeBlock(records: readonly unknown[]): Uint8Array {
   const notes = { unusual: false };
   const copy = copyValue(records, notes, -1);
-  return Buffer.concat(notes.unusual ? [Buffer.of(V8), serialize(copy)] : [Buffer.of(MSGPACK), packr.pack(copy)]);
+  return Buffer.concat([Buffer.of(notes.unusual ? TAGGED : PLAIN), packr.pack(notes.unusual ? toTagged(copy) : copy)]);
 }
 
 export function decodeBlock(block: Uint8Array): unknown[] {
-  const body = Buffer.from(block.buffer, block.byteOffset + 1, block.byteLength - 1);
-  // V8 gives views of the block, which a reducer could then change.
-  return (block[0] === V8 ? deserialize(Buffer.from(body)) : packr.unpack(body)) as unknown[];
+  const value: unknown = packr.unpack(Buffer.from(block.buffer, block.byteOffset + 1, block.byteLength - 1));
+  return (block[0] === TAGGED ? fromTagged(value) : value) as unknown[];
 }

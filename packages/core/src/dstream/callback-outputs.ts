@@ -5,7 +5,9 @@ import { formatRecord } from '../data/format-record.js';
 import { Actions } from '../rdd/actions.js';
 import { arrayDataset, collectPartition } from '../rdd/dataset.js';
 import { gather } from '../rdd/gather.js';
+import { Job } from '../rdd/job.js';
 import { RDD } from '../rdd/rdd.js';
+import { localScope } from '../rdd/scope.js';
 import type { Operator } from '../rdd/steps.js';
 import type { CallbackOutput } from './graph.js';
 
@@ -16,7 +18,7 @@ const RULE = '-'.repeat(43);
 /** Reads the whole batch although it shows a few records, so that a bad one further on is not passed over. */
 export function print(most: number): Run {
   return async ({ job, time }, dataset) => {
-    const heads = await gather(job, dataset.partitions, async (partition) => {
+    const heads = await gather(job, dataset, async (partition) => {
       const lines: string[] = [];
       for await (const chunk of dataset.compute(job, partition)) {
         for (const record of chunk.slice(0, most + 1 - lines.length)) lines.push(formatRecord(record));
@@ -31,14 +33,20 @@ export function print(most: number): Run {
 }
 
 export function foreachRDD({ label, fn }: Operator<(rdd: RDD<unknown>, time: number) => unknown>): Run {
-  return async ({ job, time, rddSettings }, dataset, idOf) => {
-    const partitions = await gather(job, dataset.partitions, (partition) => collectPartition(job, dataset, partition));
+  return async (batch, dataset, idOf) => {
+    const { job, time, rddSettings } = batch;
+    const partitions = await gather(job, dataset, (partition) => collectPartition(job, dataset, partition));
+    await batch.gatherAccumulators();
     if (partitions === undefined) return;
+    const own = Job.solo(job.signal, job.keeper);
     try {
       const actions = new Actions(idOf(0));
-      await actions.supervise(() => fn(RDD.of(arrayDataset(partitions), { ...rddSettings, actions }), time));
+      const scope = localScope(rddSettings, actions, () => own);
+      await actions.supervise(() => fn(RDD.of(arrayDataset(partitions), scope), time));
     } catch (error) {
       throw userCodeFailed(label, `batch ${time}`, error);
+    } finally {
+      own.close();
     }
   };
 }
@@ -46,7 +54,7 @@ export function foreachRDD({ label, fn }: Operator<(rdd: RDD<unknown>, time: num
 export function foreachPartition({ label, fn }: Operator<(records: unknown[], id: OutputId) => unknown>): Run {
   return async ({ job, time }, dataset, idOf) => {
     let largest = 0;
-    for (const partition of job.ownPartitions(dataset.partitions)) {
+    for (const partition of job.ownPartitions(dataset)) {
       const records = await collectPartition(job, dataset, partition);
       largest = Math.max(largest, estimateSize(records));
       job.signal.throwIfAborted();

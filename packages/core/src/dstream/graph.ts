@@ -1,38 +1,80 @@
+import type { LogName, Span } from '../checkpoint/journal-state.js';
+import type { Schedule } from '../checkpoint/schedule.js';
+import type { KeyedDraft } from '../checkpoint/state/keyed-draft.js';
+import type { SliceDraft } from '../checkpoint/state/slice-log.js';
 import { MillraceError } from '../contracts/errors.js';
 import type { OutputId, Sink } from '../contracts/sink.js';
 import type { Source } from '../contracts/source.js';
+import type { Substitutes } from '../contracts/substitutes.js';
+import { checkArgument } from '../data/options.js';
 import type { Partitioner } from '../data/partitioner.js';
+import { aSink, aSource } from '../data/rules.js';
 import type { Dataset } from '../rdd/dataset.js';
 import type { Job } from '../rdd/job.js';
-import type { RddSettings } from '../rdd/rdd.js';
+import type { Persistence } from '../rdd/persist.js';
+import type { RddSettings } from '../rdd/scope.js';
+import type { Shuffle } from '../rdd/transformation.js';
+import type { Accumulator } from './accumulator.js';
+import type { Broadcast } from './broadcast.js';
+import { History } from './history.js';
 
 /** One batch, as the streams and outputs of a graph see it. */
 export interface Batch {
+  readonly pipeline: string;
   readonly time: number;
   readonly job: Job;
-  readonly rddSettings: Omit<RddSettings, 'actions'>;
-  /** A stream's records in this batch. */
-  datasetOf(node: StreamNode): Dataset;
+  readonly schedule: Schedule;
+  readonly rddSettings: RddSettings;
+
   /** The records that the graph's source number `index` gives in this batch. */
   input(index: number): Dataset;
-  partitioner(shuffle: Shuffle): Partitioner;
-}
-
-export interface Shuffle {
-  /** Undefined for the context's default. */
-  readonly partitions: number | undefined;
+  partitioner(shuffle: Shuffle | undefined): Partitioner;
+  keys(operator: StatefulOperator): KeyedDraft;
+  slices(operator: StatefulOperator): SliceDraft;
+  /** Brings what the other workers have added to accumulators to the driver. Every worker calls it. */
+  gatherAccumulators(): Promise<void>;
 }
 
 export interface StreamNode {
   readonly parents: readonly StreamNode[];
+  /** The time between its batches. */
+  readonly slide: number;
   readonly lastShuffle?: Shuffle;
-  build(batch: Batch): Dataset;
+  /** The user's functions, by which a stateful operator after it is recognised. */
+  readonly functions?: readonly unknown[];
+  /** Set if building it brings that operator's state up to this batch. */
+  readonly operator?: StatefulOperator;
+  /** Set if reading it again runs none of the user's functions, so that a second consumer needs no cache. */
+  readonly rereadable?: true;
+  /** Set if no DStream stands for it. */
+  readonly hidden?: true;
+  persistence?: Persistence;
+  /** How long its batches are kept for `slice`. */
+  remember?: number;
+  /** Takes its parents' datasets. */
+  build(parents: readonly Dataset[], batch: Batch): Dataset | Promise<Dataset>;
 }
+
+export interface StatefulOperator {
+  readonly kind: string;
+  readonly id: string | undefined;
+  readonly label: string;
+  readonly shuffle: Shuffle;
+  readonly logs: readonly LogName[];
+  readonly span?: Span;
+  /** Set on a window whose records are not partitioned by key. */
+  readonly unkeyed?: true;
+  compactionInterval?: number;
+}
+
+export type StatefulNode = StreamNode & { readonly operator: StatefulOperator };
 
 export interface SourceNode {
   readonly id: string | undefined;
   readonly source: Source<unknown>;
   readonly stream: StreamNode;
+  /** Records a second. */
+  readonly maxRate: number | undefined;
 }
 
 export interface SinkOutput {
@@ -53,22 +95,70 @@ export interface CallbackOutput {
 
 export type Output = SinkOutput | CallbackOutput;
 
+export function kindOf(output: Output): string {
+  return output.type === 'sink' ? output.sink.kind : output.type;
+}
+
 /** What a program declared. Every worker builds the same one. */
 export class Graph {
   readonly sources: SourceNode[] = [];
   readonly outputs: Output[] = [];
+  readonly accumulators: Accumulator<unknown>[] = [];
+  readonly broadcasts: Broadcast<unknown>[] = [];
+  readonly history = new History();
+  /** How long every stream's batches are kept for `slice`. */
+  remember: number | undefined;
+  frozen = false;
 
-  private frozen = false;
+  /** In the order declared, so each comes after its parents. */
+  private readonly streams: StreamNode[] = [];
+  private readonly ids = new Set<string>();
 
-  addSource(source: Source<unknown>, id: string | undefined): StreamNode {
+  constructor(
+    readonly interval: number,
+    private readonly substitutes: Substitutes = {},
+  ) {}
+
+  /** The number of streams so far. */
+  get size(): number {
+    return this.streams.length;
+  }
+
+  sinkFor(declared: Sink<unknown>, id: string | undefined): Sink<unknown> {
+    const sink = this.substitutes.sink?.(declared, id) ?? declared;
+    checkArgument('substitute.sink', sink, aSink);
+    return sink;
+  }
+
+  addSource(declared: Source<unknown>, { id, maxRate }: { id?: string; maxRate?: number }): StreamNode {
+    this.claimId('source', id);
+    const source = this.substitutes.source?.(declared, id) ?? declared;
+    checkArgument('substitute.source', source, aSource);
     const index = this.sources.length;
-    const stream: StreamNode = { parents: [], build: (batch) => batch.input(index) };
-    this.add(this.sources, { id, source, stream }, 'source');
+    const stream = this.addStream({ parents: [], slide: this.interval, build: (_, batch) => batch.input(index) });
+    this.sources.push({ id, source, stream, maxRate });
     return stream;
   }
 
+  addStream(node: StreamNode): StreamNode {
+    this.claimId('stateful operator', node.operator?.id);
+    this.streams.push(node);
+    return node;
+  }
+
   addOutput(output: Output): void {
-    this.add(this.outputs, output, 'output');
+    this.claimId('output', output.id);
+    this.outputs.push(output);
+  }
+
+  addAccumulator(accumulator: Accumulator<unknown>): void {
+    this.claimId('stateful operator', accumulator.id);
+    this.accumulators.push(accumulator);
+  }
+
+  addBroadcast(broadcast: Broadcast<unknown>): void {
+    this.claimId('broadcast', broadcast.id);
+    this.broadcasts.push(broadcast);
   }
 
   freeze(): void {
@@ -77,24 +167,41 @@ export class Graph {
 
   checkOpen(): void {
     if (!this.frozen) return;
-    throw new MillraceError(
-      'CONTEXT_STARTED',
-      'A stream or an output was added after the context was started or stopped.',
-      {
-        fix: 'Declare the whole pipeline before start().',
-      },
-    );
+    throw new MillraceError('CONTEXT_STARTED', 'The pipeline was changed after the context was started or stopped.', {
+      fix: 'Declare every stream, output and accumulator before start().',
+    });
   }
 
-  /** How many streams and outputs read each stream. One that leads to no output is absent. */
+  /** How many streams, outputs and memories read each stream. One that leads to none is absent, and never runs. */
   consumers(): Map<StreamNode, number> {
     const counts = new Map<StreamNode, number>();
-    const pending = this.outputs.map(({ stream }) => stream);
+    const pending = [
+      ...this.outputs.map(({ stream }) => stream),
+      ...this.streams.filter(({ remember }) => remember !== undefined),
+    ];
     for (const node of pending) {
       if (!counts.has(node)) pending.push(...node.parents);
       counts.set(node, (counts.get(node) ?? 0) + 1);
     }
+    for (const [node, count] of counts) {
+      if (node.remember === undefined && this.rememberedFor(node) !== undefined) counts.set(node, count + 1);
+    }
     return counts;
+  }
+
+  /** The streams that run, each after its parents. */
+  running(): StreamNode[] {
+    const consumers = this.consumers();
+    return this.streams.filter((node) => consumers.has(node));
+  }
+
+  stateful(): StatefulNode[] {
+    return this.running().filter((node): node is StatefulNode => node.operator !== undefined);
+  }
+
+  rememberedFor(node: StreamNode): number | undefined {
+    const longest = Math.max(node.remember ?? 0, node.hidden ? 0 : (this.remember ?? 0));
+    return longest === 0 ? undefined : longest;
   }
 
   /** The indexes of the sources that lead to an output. The others are never planned, so their positions stay. */
@@ -103,13 +210,21 @@ export class Graph {
     return this.sources.flatMap(({ stream }, index) => (consumers.has(stream) ? [index] : []));
   }
 
-  private add<Item extends { id: string | undefined }>(items: Item[], item: Item, role: string): void {
+  private claimId(role: string, id: string | undefined): void {
     this.checkOpen();
-    if (item.id !== undefined && items.some(({ id }) => id === item.id)) {
-      throw new MillraceError('ID_DUPLICATE', `Two ${role}s have the id '${item.id}'.`, {
+    if (id === undefined) return;
+    if (this.ids.has(`${role} ${id}`)) {
+      throw new MillraceError('ID_DUPLICATE', `Two ${role}s have the id '${id}'.`, {
         fix: `Give each ${role} its own id.`,
       });
     }
-    items.push(item);
+    this.ids.add(`${role} ${id}`);
   }
+}
+
+/** A stream and all that it is made from. */
+export function lineageOf(node: StreamNode): Set<StreamNode> {
+  const lineage = new Set([node]);
+  for (const { parents } of lineage) for (const parent of parents) lineage.add(parent);
+  return lineage;
 }

@@ -1,25 +1,56 @@
+import type { KeptBlock } from '../data/block-keeper.js';
 import { estimateSize } from '../data/estimate-size.js';
-import type { Chunk, Dataset } from './dataset.js';
+import { decodeBlock } from '../data/serialization.js';
+import { inChunks, overPartitions, type Chunk, type Dataset } from './dataset.js';
+import type { Job } from './job.js';
+import { encodeFor } from './shuffle.js';
 
-/** Computes each partition once for all its consumers, and keeps it until the job ends. */
+/** Computes each partition once for all its consumers, who share the objects, and keeps it until the job ends. */
 export function cached(parent: Dataset): Dataset {
-  const dataset: Dataset = {
-    partitions: parent.partitions,
-    prepare: (job) => parent.prepare(job),
-    async *compute(job, partition) {
-      const kept = job.stateOf(dataset, () => new Map<number, Chunk[]>());
-      let chunks = kept.get(partition);
-      if (chunks === undefined) {
-        chunks = [];
-        for await (const chunk of parent.compute(job, partition)) {
-          job.heldBytes += estimateSize(chunk);
-          chunks.push(chunk);
-        }
-        kept.set(partition, chunks);
-      }
-      yield* chunks;
+  return keeping<Chunk>(
+    parent,
+    (job, chunk) => {
+      job.heldBytes += estimateSize(chunk);
+      return [chunk];
     },
-    locate: (job, partition, index, record) => parent.locate(job, partition, index, record),
+    (chunk) => chunk,
+  );
+}
+
+/** Keeps each partition as bytes, which may spill to disk. Each consumer gets objects of its own. */
+export function cachedAsBytes(parent: Dataset, label: string): Dataset {
+  return keeping<KeptBlock>(
+    parent,
+    (job, chunk, partition) =>
+      Array.from(inChunks(chunk), (records) => job.keep(encodeFor(label, `partition ${partition}`, records))),
+    (block) => decodeBlock(block.read()),
+  );
+}
+
+/** Always computes `dataset` within `own`, so that what it keeps outlives the jobs that read it. */
+export function pinned(dataset: Dataset, own: Job): Dataset {
+  return {
+    partitions: dataset.partitions,
+    prepare: () => dataset.prepare(own),
+    compute: (_job, partition) => dataset.compute(own, partition),
+    locate: (_job, partition, index, record) => dataset.locate(own, partition, index, record),
   };
+}
+
+function keeping<Kept>(
+  parent: Dataset,
+  keep: (job: Job, chunk: Chunk, partition: number) => Kept[],
+  read: (kept: Kept) => Chunk,
+): Dataset {
+  const fill = async (job: Job, partition: number): Promise<Kept[]> => {
+    const kept: Kept[] = [];
+    for await (const chunk of parent.compute(job, partition)) kept.push(...keep(job, chunk, partition));
+    return kept;
+  };
+  const dataset: Dataset = overPartitions(parent, async function* (job, partition) {
+    const partitions = job.stateOf(dataset, () => new Map<number, Promise<Kept[]>>());
+    if (!partitions.has(partition)) partitions.set(partition, fill(job, partition));
+    for (const kept of await partitions.get(partition)!) yield read(kept);
+  });
   return dataset;
 }

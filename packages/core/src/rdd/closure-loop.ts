@@ -1,6 +1,6 @@
 import type { KeyTable } from '../data/key-table.js';
 import { LoopFailure, type LoopBuilder } from './loop.js';
-import { faults, type Reducer } from './steps.js';
+import { asPair, faults, settled, type Reducer } from './steps.js';
 
 type Consumer = (record: unknown, into: unknown[] | KeyTable) => void;
 
@@ -38,13 +38,8 @@ export const closureLoop: LoopBuilder = (steps, reducer) => {
 };
 
 function combine(record: unknown, table: KeyTable, { fn }: Reducer): void {
-  if (!Array.isArray(record) || record.length !== 2) faults.notPair(record);
-  const [key, value] = record as [unknown, unknown];
+  const [key, value] = asPair(record);
   const slot = table.find(key);
   if (slot === undefined) table.insert(key, value);
   else table.values[slot] = settled(fn(table.values[slot], value));
-}
-
-function settled(result: unknown): unknown {
-  return result instanceof Promise ? faults.promise(result) : result;
 }

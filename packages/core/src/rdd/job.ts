@@ -1,4 +1,6 @@
 import { DRIVER, type Exchange, type Message } from '../contracts/exchange.js';
+import { BlockKeeper, type KeptBlock } from '../data/block-keeper.js';
+import type { Layout } from './dataset.js';
 import { soloExchange } from './mailbox.js';
 
 /**
@@ -8,18 +10,26 @@ import { soloExchange } from './mailbox.js';
 export class Job {
   /** Roughly what operators have had to keep in memory. It sizes later batches. */
   heldBytes = 0;
+  /** The records that came from windows, state and constants. Smaller batches would not make them fewer. */
+  carriedRecords = 0;
   private rounds = 0;
+  private readonly blocks: KeptBlock[] = [];
   private readonly states = new Map<object, unknown>();
 
   constructor(
     private readonly exchange: Exchange,
     private readonly attempt: string,
     readonly signal: AbortSignal,
+    public keeper: BlockKeeper = new BlockKeeper(),
   ) {}
 
   /** A job that this thread runs alone, as an RDD's actions do. */
-  static solo(signal: AbortSignal = new AbortController().signal): Job {
-    return new Job(soloExchange(), 'solo', signal);
+  static solo(signal: AbortSignal = new AbortController().signal, keeper?: BlockKeeper): Job {
+    return new Job(soloExchange(), 'solo', signal, keeper);
+  }
+
+  get workers(): number {
+    return this.exchange.workers;
   }
 
   get drives(): boolean {
@@ -30,9 +40,25 @@ export class Job {
     return partition % this.exchange.workers;
   }
 
-  /** This worker's share of `count` partitions, in order. */
-  ownPartitions(count: number): number[] {
-    return Array.from({ length: count }, (_, index) => index).filter((p) => this.ownerOf(p) === this.exchange.worker);
+  /** This worker's share of the partitions, in order. */
+  ownPartitions({ partitions, places }: Layout): number[] {
+    return Array.from({ length: partitions }, (_, index) => index).filter(
+      (partition) => this.ownerOf(places?.[partition] ?? partition) === this.exchange.worker,
+    );
+  }
+
+  /** Keeps a block until the job is closed. */
+  keep(block: Uint8Array): KeptBlock {
+    const kept = this.keeper.keep(block);
+    this.blocks.push(kept);
+    return kept;
+  }
+
+  /** Lets go of all that the job keeps. Whatever is computed afterwards stays in memory, where it needs no releasing. */
+  close(): void {
+    this.states.clear();
+    for (const block of this.blocks.splice(0)) block.release();
+    this.keeper = new BlockKeeper();
   }
 
   /** What `owner` keeps for the length of this job. */
@@ -61,5 +87,10 @@ export class Job {
   /** Resolves once every worker has come this far. */
   async barrier(): Promise<void> {
     await this.round(() => Promise.resolve());
+  }
+
+  /** A barrier at which each worker tells the driver something, in plain JSON. The others get an empty array. */
+  async tellDriver<Note extends object | number>(note: Note): Promise<Note[]> {
+    return (await this.round((send) => send(DRIVER, { header: note }))).map(({ header }) => header as Note);
   }
 }

@@ -1,11 +1,11 @@
 import { userCodeFailed } from '../contracts/errors.js';
 import { KeyTable } from '../data/key-table.js';
 import { closureLoop } from './closure-loop.js';
-import { placeInPartition, type Chunk, type Dataset } from './dataset.js';
+import { countPartition, locateOrGuess, placeInPartition, type Chunk, type Dataset } from './dataset.js';
 import { generatedLoop } from './generated-loop.js';
 import type { Job } from './job.js';
 import { LoopFailure, type Loop } from './loop.js';
-import type { Reducer, Step } from './steps.js';
+import type { Operator, Reducer, Step } from './steps.js';
 
 let generationAllowed = true;
 
@@ -36,6 +36,10 @@ export class NarrowDataset implements Dataset {
 
   get partitions(): number {
     return this.base.partitions;
+  }
+
+  get places(): readonly number[] | undefined {
+    return this.base.places;
   }
 
   prepare(job: Job): Promise<void> {
@@ -95,7 +99,13 @@ export class NarrowDataset implements Dataset {
   }
 }
 
-/** A failure to find the place must not hide the failure that is being reported. */
-function locateOrGuess(job: Job, dataset: Dataset, partition: number, index: number, record: unknown): Promise<string> {
-  return dataset.locate(job, partition, index, record).catch(() => placeInPartition(partition, index));
+/** Gives each record of a partition to `fn`, in the loop that makes them. What it throws is reported with the record's place. */
+export async function forEachRecord(
+  job: Job,
+  dataset: Dataset,
+  partition: number,
+  { label, fn }: Operator,
+): Promise<void> {
+  const visit: Step = { kind: 'filter', label, fn: (record) => void fn(record) };
+  await countPartition(job, NarrowDataset.of(dataset, visit), partition);
 }

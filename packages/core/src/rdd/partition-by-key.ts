@@ -2,10 +2,14 @@ import type { Partitioner } from '../data/partitioner.js';
 import type { Dataset } from './dataset.js';
 import { NarrowDataset } from './narrow.js';
 import { ShuffledDataset } from './shuffle.js';
-import type { Operator } from './steps.js';
+import { asPair, type Operator } from './steps.js';
 
 /** Brings all records with one key to one partition, in source order. */
-export function partitionByKey(parent: Dataset, { label, fn: keyOf }: Operator, partitioner: Partitioner): Dataset {
+export function partitionByKey(
+  parent: Dataset,
+  { label, fn: keyOf }: Operator,
+  partitioner: Partitioner,
+): ShuffledDataset {
   const routed = NarrowDataset.of(parent, {
     kind: 'map',
     label,
@@ -17,4 +21,8 @@ export function partitionByKey(parent: Dataset, { label, fn: keyOf }: Operator, 
       await writer.flush();
     }
   });
+}
+
+export function partitionPairs(parent: Dataset, label: string, partitioner: Partitioner): ShuffledDataset {
+  return partitionByKey(parent, { label, fn: (record) => asPair(record)[0] }, partitioner);
 }

@@ -25,6 +25,12 @@ export class ShuffleWriter {
   }
 }
 
+export interface Block {
+  /** The partition that it was made from. */
+  readonly input: number;
+  readonly body: Uint8Array;
+}
+
 type BlockHeader = [input: number, partition: number];
 
 /**
@@ -44,48 +50,56 @@ export class ShuffledDataset implements Dataset {
   }
 
   async *compute(job: Job, partition: number): AsyncIterable<Chunk> {
-    for (const block of (await this.blocks(job)).get(partition) ?? []) {
+    for (const { body } of await this.blocksOf(job, partition)) {
       job.signal.throwIfAborted();
-      yield decodeBlock(block);
+      yield decodeBlock(body);
     }
+  }
+
+  async blocksOf(job: Job, partition: number): Promise<readonly Block[]> {
+    return (await this.blocks(job)).get(partition) ?? [];
   }
 
   locate(_job: Job, partition: number): Promise<string> {
     return Promise.resolve(`a record in partition ${partition} of ${this.label}`);
   }
 
-  private blocks(job: Job): Promise<Map<number, Uint8Array[]>> {
+  private blocks(job: Job): Promise<Map<number, Block[]>> {
     return job.stateOf(this, () => this.exchange(job));
   }
 
-  private async exchange(job: Job): Promise<Map<number, Uint8Array[]>> {
+  private async exchange(job: Job): Promise<Map<number, Block[]>> {
     await this.parent.prepare(job);
     const messages = await job.round(async (send) => {
-      for (const input of job.ownPartitions(this.parent.partitions)) {
+      for (const input of job.ownPartitions(this.parent)) {
         const writer = new ShuffleWriter((partition, records) => {
           const header: BlockHeader = [input, partition];
-          return send(job.ownerOf(partition), { header, body: this.encode(records, input) });
+          return send(job.ownerOf(partition), {
+            header,
+            body: encodeFor(this.label, `input partition ${input}`, records),
+          });
         });
         await this.distribute(job, input, writer);
         await writer.flush();
       }
     });
     messages.sort((a, b) => (a.header as BlockHeader)[0] - (b.header as BlockHeader)[0]);
-    const blocks = new Map<number, Uint8Array[]>();
+    const blocks = new Map<number, Block[]>();
     for (const { header, body } of messages) {
-      const [, partition] = header as BlockHeader;
+      const [input, partition] = header as BlockHeader;
       if (!blocks.has(partition)) blocks.set(partition, []);
-      blocks.get(partition)!.push(body!);
+      blocks.get(partition)!.push({ input, body: body! });
       job.heldBytes += body!.byteLength;
     }
     return blocks;
   }
+}
 
-  private encode(records: Chunk, input: number): Uint8Array {
-    try {
-      return encodeBlock(records);
-    } catch (error) {
-      throw userCodeFailed(this.label, `input partition ${input}`, error);
-    }
+/** Names the operator and the place if a record cannot be serialised. */
+export function encodeFor(label: string, place: string, records: Chunk): Uint8Array {
+  try {
+    return encodeBlock(records);
+  } catch (error) {
+    throw userCodeFailed(label, place, error);
   }
 }

@@ -33,7 +33,7 @@ export class SourceDataset implements Dataset {
     if (partition >= this.splits.length) return;
     const { chunks, first } = this.early.get(partition) ?? this.begin(partition);
     this.early.delete(partition);
-    const own = job.stateOf(this, () => job.ownPartitions(this.splits.length));
+    const own = job.stateOf(this, () => job.ownPartitions({ partitions: this.splits.length }));
     const following = own.indexOf(partition) + 1;
     for (const later of own.slice(following, following + READ_AHEAD)) {
       if (!this.early.has(later)) this.early.set(later, this.begin(later));

@@ -15,20 +15,30 @@ export interface Step extends Operator {
   readonly kind: 'map' | 'filter' | 'flatMap';
 }
 
-type PublicMethod = (...args: never[]) => unknown;
+export type PublicMethod = (...args: never[]) => unknown;
 
-/** Labels `fn` with the place in the user's program that called `method`. */
-export function operator<Fn>(method: PublicMethod, fn: unknown, id?: string): Operator<Fn> {
-  checkArgument(`${method.name}()`, fn, aFunction);
+/** Names an operator by the place in the user's program that called `method`. */
+export function labelOf(method: PublicMethod, id?: string): string {
   const holder: { stack?: unknown } = {};
   Error.captureStackTrace(holder, method);
   const site = /([^/\\( ]+:\d+):\d+\)?$/.exec(String(holder.stack).split('\n')[1] ?? '')?.[1];
-  const label = `${method.name}${id === undefined ? '' : ` '${id}'`}${site === undefined ? '' : ` at ${site}`}`;
-  return { label, fn: fn as Fn };
+  return `${method.name}${id === undefined ? '' : ` '${id}'`}${site === undefined ? '' : ` at ${site}`}`;
 }
 
-export function step(kind: Step['kind'], method: PublicMethod, fn: unknown): Step {
-  return { kind, ...operator(method, fn) };
+export function operator<Fn>(method: PublicMethod, fn: unknown, id?: string): Operator<Fn> {
+  checkArgument(`${method.name}()`, fn, aFunction);
+  return { label: labelOf(method, id), fn: fn as Fn };
+}
+
+export type Pair = readonly [key: unknown, value: unknown];
+
+export function asPair(record: unknown): Pair {
+  return Array.isArray(record) && record.length === 2 ? (record as unknown as Pair) : faults.notPair(record);
+}
+
+/** What a user's function returned, unless it is a promise. */
+export function settled<T>(result: T): T {
+  return result instanceof Promise ? faults.promise(result) : result;
 }
 
 /** The faults that loops report. They are calls, so that generated source holds no text of its own. */
@@ -36,7 +46,7 @@ export const faults = {
   promise(result: Promise<unknown>): never {
     result.catch(() => undefined);
     throw new MillraceError('ASYNC_OPERATOR', 'it returned a promise.', {
-      fix: 'Make the function synchronous, and do asynchronous work in foreachPartition or foreachRDD.',
+      fix: 'Make the function synchronous. Look things up in a mapAsync before it, and write in foreachPartition or foreachRDD.',
     });
   },
   /** Lets other iterables than arrays through. A string is nearly always a mistake for `[string]`. */

@@ -1,4 +1,6 @@
-import type { LastWrites, Plan } from '../checkpoint/journal-state.js';
+import type { LastWrites, Plan, SavedOperator } from '../checkpoint/journal-state.js';
+import type { LogChange } from '../checkpoint/state/catalog.js';
+import type { OutputCompleted } from './events.js';
 
 /** Who is running: fixed from the moment the driver claims the checkpoint. Plain JSON. */
 export interface Identity {
@@ -18,13 +20,26 @@ export interface LedgerExpectations {
   readonly alreadyWritten: Readonly<Record<string, number>>;
 }
 
+/** Where state stands at the last commit. */
+export interface StateView {
+  readonly epoch: number;
+  /** The attempt that made that commit. A worker that took part in it has the state in memory. */
+  readonly lastCommit: string;
+  /** For the names of the next change sets. */
+  readonly writer: string;
+  /** In the journal's order. */
+  readonly operators: readonly Pick<SavedOperator, 'serial' | 'logs' | 'value'>[];
+}
+
 /** All that a worker needs for one attempt at a batch. Plain JSON. */
 export interface Assignment {
   readonly identity: Identity;
   /** Unique, so that what a failed attempt sent is never read. */
   readonly attempt: string;
   readonly plan: Plan;
+  readonly zeroTime: number;
   readonly replay: boolean;
+  readonly state: StateView;
   /** In the graph's order. */
   readonly ledgers: readonly LedgerExpectations[];
 }
@@ -33,5 +48,11 @@ export interface Assignment {
 export interface Report {
   /** For each output, the partitions whose ledger entries are at this batch's time. */
   readonly written: readonly (readonly number[])[];
+  readonly logs: readonly LogChange[];
+  /** Only in the driver's. */
+  readonly outputs: readonly OutputCompleted[];
+  /** For each source. */
+  readonly recordsRead: readonly number[];
   readonly heldBytes: number;
+  readonly carriedRecords: number;
 }

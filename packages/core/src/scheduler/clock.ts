@@ -1,3 +1,4 @@
+/** Where a pipeline takes its time from. */
 export interface Clock {
   /** Milliseconds since 1970. It may jump. */
   now(): number;

@@ -5,30 +5,30 @@ import type { LedgerEntry } from '../contracts/sink.js';
 import type { SourcePlan } from '../contracts/source.js';
 import type { Graph } from '../dstream/graph.js';
 import { unlessAborted } from './abort.js';
-import type { Identity, LedgerExpectations } from './assignment.js';
-import { BatchSizer } from './batch-sizer.js';
-import { callConnector, type Connections } from './connections.js';
+import type { Identity, LedgerExpectations, Report } from './assignment.js';
+import type { Connections } from './connections.js';
+import type { DriverState } from './driver-state.js';
+import { Planner, type Plans } from './planner.js';
 import type { Settings } from './settings.js';
+import { restoreAccumulators } from './shared-variables.js';
 import { newestBatch, readLedgers } from './sink-history.js';
-import { checkIsJson, checkPlan } from './source-checks.js';
 import type { Team } from './team.js';
 
 /** The steps in the life of a batch. Any of them may be called again after an outage. */
 export class Cycle {
   private readonly identity: Identity;
-  private readonly sizer: BatchSizer;
-  private readonly read: number[];
-  private readonly behind: Set<number>;
+  private readonly planner: Planner;
   private session: { connections: Connections; ledgers: Map<string, readonly LedgerEntry[]> } | undefined;
   private attempts = 0;
   /** Set from planning until the first attempt. */
-  private fresh: { began: number; records: number } | undefined;
+  private fresh: { began: number; plans: Plans } | undefined;
 
   constructor(
     private readonly graph: Graph,
     private readonly settings: Settings,
     private readonly team: Team,
     private readonly journal: Journal,
+    readonly state: DriverState,
     untilCaughtUp: boolean,
   ) {
     const { id, keyGroups, sources, outputs } = journal.state;
@@ -40,26 +40,21 @@ export class Cycle {
       outputs: outputs.slice(0, graph.outputs.length).map(({ key }) => key),
       untilCaughtUp,
     };
-    this.sizer = new BatchSizer(settings.interval, settings.maxRecordsPerBatch);
-    this.read = graph.sourcesRead();
-    this.behind = new Set(this.read);
+    this.planner = new Planner(graph, settings);
   }
 
-  /** Whether every source has, at some time, planned all that it held. */
   get caughtUp(): boolean {
-    return this.behind.size === 0;
+    return this.planner.caughtUp;
   }
 
-  /** Connects, and saves where new sources begin. */
+  /** Connects, loads the driver's share of the state, and saves where new sources begin. */
   async begin(signal: AbortSignal): Promise<void> {
+    const { journal, settings } = this;
     const connections = await this.connect(signal);
-    const sources = [...this.journal.state.sources];
-    for (const index of this.read.filter((index) => sources[index]!.position === undefined)) {
-      const position = await this.ask(index, signal, () => connections.sources[index]!.firstPosition());
-      checkIsJson(this.graph.sources[index]!.source, position);
-      sources[index] = { ...sources[index]!, position };
-    }
-    await this.journal.save({ sources });
+    const sources = await this.planner.withPositions(journal.state.sources, connections, signal);
+    const layout = journal.state.plan ?? { partitions: settings.partitions, shuffles: {} };
+    await this.team.local.restore(this.identity, this.state.view, layout, signal);
+    await journal.save({ sources });
   }
 
   async disconnect(): Promise<void> {
@@ -67,68 +62,100 @@ export class Cycle {
     await this.team.disconnect();
   }
 
-  async plan(time: number, signal: AbortSignal): Promise<void> {
+  async plan(time: number, readsSources: boolean, signal: AbortSignal): Promise<void> {
     const connections = await this.connect(signal);
-    const began = this.settings.clock.now();
-    const plans = new Map<number, SourcePlan>();
-    for (const index of this.read) {
-      const { position } = this.journal.state.sources[index]!;
-      const plan = await this.ask(index, signal, () =>
-        connections.sources[index]!.plan(structuredClone(position!), this.sizer.limit),
-      );
-      checkPlan(this.graph.sources[index]!.source, plan);
-      plans.set(index, plan);
-    }
-    const { partitions } = this.settings;
-    await this.journal.plan({
+    const { journal, identity } = this;
+    const { partitions, interval, clock, events } = this.settings;
+    const began = clock.now();
+    const plans = readsSources
+      ? await this.planner.plan(journal.state.sources, connections, signal)
+      : new Map<number, SourcePlan>();
+    const plan: Plan = {
       time,
       partitions,
-      pipeline: this.identity.pipeline,
+      pipeline: identity.pipeline,
       shuffles: Object.fromEntries(
         this.graph.outputs.flatMap(({ stream: { lastShuffle } }, index) =>
-          lastShuffle === undefined ? [] : [[this.identity.outputs[index]!, lastShuffle.partitions ?? partitions]],
+          lastShuffle === undefined ? [] : [[identity.outputs[index]!, lastShuffle.partitions ?? partitions]],
         ),
       ),
       sources: Object.fromEntries(
-        [...plans].map(([index, { splits, position }]) => [this.identity.sources[index]!, { splits, position }]),
+        [...plans].map(([index, { splits, position }]) => [identity.sources[index]!, { splits, position }]),
       ),
-    });
-    for (const [index, { caughtUp }] of plans) if (caughtUp) this.behind.delete(index);
-    this.fresh = { began, records: Math.max(0, ...[...plans.values()].map(({ records }) => records)) };
+      broadcasts: await this.state.storeBroadcasts(),
+    };
+    await journal.plan(plan, interval);
+    this.planner.adopt(plans);
+    this.fresh = { began, plans };
+    events.emit('batchSubmitted', { time, replay: false });
   }
 
   /** Runs the planned batch and commits it. */
   async run(signal: AbortSignal): Promise<void> {
     await this.connect(signal);
-    const { journal, identity, fresh } = this;
-    const plan = journal.state.plan!;
+    const {
+      fresh,
+      settings: { clock, events },
+    } = this;
     this.fresh = undefined;
-    const reports = await this.team.run(
-      {
-        identity,
-        plan,
-        attempt: `${journal.epoch}.${++this.attempts}`,
-        replay: fresh === undefined,
-        ledgers: identity.outputs.map((_, index) => this.expectations(index, plan)),
-      },
-      signal,
-    );
-    signal.throwIfAborted();
-    await journal.commit(
-      new Map(identity.outputs.map((key, index) => [key, reports.flatMap(({ written }) => written[index]!)])),
-    );
-    if (fresh === undefined) return;
-    const heldBytes = Math.max(...reports.map((report) => report.heldBytes));
-    this.sizer.observe({ records: fresh.records, milliseconds: this.settings.clock.now() - fresh.began, heldBytes });
+    const { time } = this.journal.state.plan!;
+    const began = fresh?.began ?? clock.now();
+    const started = { time, replay: fresh === undefined, schedulingDelay: Math.max(0, began - time) };
+    events.emit('batchStarted', started);
+    const reports = await this.attempt(started.replay, signal).catch((error: Error) => {
+      if (!signal.aborted) events.emit('batchFailed', { time, replay: started.replay, error });
+      throw error;
+    });
+    const processingTime = Math.max(0, clock.now() - began);
+    if (fresh !== undefined) this.planner.observe(fresh.plans, reports, processingTime, started.schedulingDelay);
+    const sources = this.graph.sources.map(({ source: { kind } }, index) => ({
+      id: this.identity.sources[index]!,
+      kind,
+      records: reports.reduce((sum, { recordsRead }) => sum + recordsRead[index]!, 0),
+    }));
+    events.emit('batchCompleted', {
+      ...started,
+      records: sources.reduce((sum, { records }) => sum + records, 0),
+      sources,
+      outputs: reports.flatMap(({ outputs }) => outputs),
+      processingTime,
+      totalDelay: started.schedulingDelay + processingTime,
+    });
   }
 
-  /** Tells the sources that they may forget what is committed. */
+  /** Lets the sources and the checkpoint forget what the commit has made needless. */
   async release(signal: AbortSignal): Promise<void> {
-    const connections = await this.connect(signal);
-    for (const index of this.read) {
-      await this.ask(index, signal, () =>
-        connections.sources[index]!.committed?.(this.journal.state.sources[index]!.position!),
+    await this.planner.release(this.journal.state.sources, await this.connect(signal), signal);
+    await this.state.tidy();
+  }
+
+  private async attempt(replay: boolean, signal: AbortSignal): Promise<Report[]> {
+    const { journal, identity, state } = this;
+    const plan = journal.state.plan!;
+    const attempt = `${journal.epoch}.${++this.attempts}`;
+    const ledgers = identity.outputs.map((_, index) => this.expectations(index, plan));
+    try {
+      const assignment = {
+        identity,
+        plan,
+        attempt,
+        replay,
+        ledgers,
+        zeroTime: journal.state.zeroTime!,
+        state: state.view,
+      };
+      const reports = await this.team.run(assignment, signal);
+      signal.throwIfAborted();
+      const written = identity.outputs.map(
+        (key, index) => [key, reports.flatMap((report) => report.written[index]!)] as const,
       );
+      await state.commit(attempt, reports, new Map(written));
+      return reports;
+    } catch (error) {
+      state.abandonAttempt();
+      throw error;
+    } finally {
+      restoreAccumulators(this.graph, state.view);
     }
   }
 
@@ -157,9 +184,5 @@ export class Cycle {
       writes,
       alreadyWritten: Object.fromEntries(written.map(({ partition, records }) => [partition, records])),
     };
-  }
-
-  private ask<T>(index: number, signal: AbortSignal, call: () => Promise<T> | T): Promise<T> {
-    return unlessAborted(callConnector(this.graph.sources[index]!.source, call), signal);
   }
 }

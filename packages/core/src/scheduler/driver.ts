@@ -1,16 +1,17 @@
 import { Journal } from '../checkpoint/journal.js';
-import { memoryCheckpoint } from '../checkpoint/memory-store.js';
+
 import { resume } from '../checkpoint/resume.js';
-import type { CheckpointConnection } from '../contracts/checkpoint-store.js';
+import { Catalog } from '../checkpoint/state/catalog.js';
 import { MillraceError } from '../contracts/errors.js';
 import type { Exchange } from '../contracts/exchange.js';
 import type { Graph } from '../dstream/graph.js';
 import { unlessAborted } from './abort.js';
-import { closeOrWarn } from './connections.js';
+
 import { Cycle } from './cycle.js';
-import { checkProgram, logGuarantee, outlineOf } from './program.js';
+import { DriverState } from './driver-state.js';
+import { checkProgram, logGuarantee, outlineOf, warnOfTwins } from './program.js';
 import { throughOutages } from './retry.js';
-import type { Settings } from './settings.js';
+import { storeOf, type Settings } from './settings.js';
 import { Team } from './team.js';
 import { Ticker } from './ticker.js';
 import { Worker } from './worker.js';
@@ -27,7 +28,7 @@ export class Driver {
   /** Aborts everything. */
   private readonly halting = new AbortController();
   private readonly team: Team;
-  private connection: CheckpointConnection | undefined;
+
   private journal: Journal | undefined;
   private cycle: Cycle | undefined;
 
@@ -36,7 +37,7 @@ export class Driver {
     private readonly settings: Settings,
     exchange: Exchange,
   ) {
-    this.team = new Team(new Worker(graph, settings, exchange));
+    this.team = new Team(new Worker(graph, settings, exchange, this.halting.signal));
   }
 
   /** Lets a planned batch finish, and plans no other. */
@@ -61,7 +62,9 @@ export class Driver {
         clock.now() + startTimeout,
       );
       logGuarantee(this.graph, this.settings);
+      warnOfTwins(this.journal!.state, this.settings);
       onStarted();
+      this.settings.events.emit('streamingStarted', { time: clock.now() });
       await this.runBatches(this.journal!, this.cycle!, untilCaughtUp);
     } catch (error) {
       if (error === STOPPED) return;
@@ -69,26 +72,25 @@ export class Driver {
       throw error;
     } finally {
       await this.team.dismiss();
-      if (this.connection) await closeOrWarn(this.connection, 'The checkpoint', this.settings.logger);
     }
   }
 
   private async begin(untilCaughtUp: boolean, signal: AbortSignal): Promise<void> {
     const { graph, settings } = this;
-    const store = settings.store ?? memoryCheckpoint();
-    this.connection ??= await store.open({
-      pipeline: settings.name,
-      logger: settings.logger,
-      signal: this.halting.signal,
-    });
+    const { description } = storeOf(settings);
+    const connection = await this.team.local.checkpoint();
     const outline = outlineOf(graph, settings.name);
     this.journal ??= await Journal.open(
-      this.connection,
-      store.description,
+      connection,
+      description,
       (saved) => resume(saved, outline, settings.acknowledged),
       signal,
     );
-    this.cycle ??= new Cycle(graph, settings, this.team, this.journal, untilCaughtUp);
+    if (this.cycle === undefined) {
+      const catalog = await Catalog.open(connection, this.journal.state.operators, description);
+      const state = new DriverState(graph, this.journal, connection, catalog);
+      this.cycle = new Cycle(graph, settings, this.team, this.journal, state, untilCaughtUp);
+    }
     await this.cycle.begin(signal);
   }
 
@@ -100,8 +102,9 @@ export class Driver {
       logger.info({ time: unfinished }, `Batch ${unfinished} was not committed, so it runs again.`);
     do {
       if (journal.state.plan === undefined) {
-        const time = await ticker.next(journal.state.lastTime, this.stopping.signal);
-        await this.retrying(this.stopping.signal, (signal) => cycle.plan(time, signal));
+        const time = await ticker.next(journal.state.lastTime, this.stopping.signal, cycle.state.nextWindow());
+        const readsSources = ticker.readsSources(time);
+        await this.retrying(this.stopping.signal, (signal) => cycle.plan(time, readsSources, signal));
       }
       await this.retrying(this.halting.signal, (signal) => cycle.run(signal));
       await this.retrying(this.halting.signal, (signal) => cycle.release(signal));

@@ -1,6 +1,9 @@
+import type { JournalState } from '../checkpoint/journal-state.js';
+import { twinsOf } from '../checkpoint/match-operators.js';
 import type { Outline } from '../checkpoint/resume.js';
 import { MillraceError } from '../contracts/errors.js';
-import type { Graph } from '../dstream/graph.js';
+import { kindOf, type Graph } from '../dstream/graph.js';
+import { operatorsOf } from '../dstream/traits.js';
 import type { Settings } from './settings.js';
 
 /** Refuses a graph that cannot be run as it stands. */
@@ -29,12 +32,26 @@ export function outlineOf(graph: Graph, name: string | undefined): Outline {
     name,
     sources: graph.sources.map(({ id, source: { kind, description } }) => ({ id, kind, description })),
     read: graph.sourcesRead(),
-    outputs: graph.outputs.map((output) =>
-      output.type === 'sink'
-        ? { id: output.id, kind: output.sink.kind, description: output.sink.description }
-        : { id: output.id, kind: output.type, description: '' },
-    ),
+    outputs: graph.outputs.map((output) => ({
+      id: output.id,
+      kind: kindOf(output),
+      description: output.type === 'sink' ? output.sink.description : '',
+    })),
+    operators: operatorsOf(graph),
+    interval: graph.interval,
   };
+}
+
+export function warnOfTwins({ operators }: JournalState, { store, logger }: Settings): void {
+  if (store === undefined) return;
+  for (const { members } of twinsOf(operators.filter(({ id }) => id === undefined))) {
+    if (members.length === 1) continue;
+    const names = members.map(({ label }) => label).join(' and ');
+    logger.warn(
+      {},
+      `Only their order tells ${names} apart in the checkpoint. Give each an id before you reorder them.`,
+    );
+  }
 }
 
 export function logGuarantee(graph: Graph, { store, logger }: Settings): void {

@@ -33,7 +33,7 @@ export class SinkWriter {
       (most, p) => Math.max(most, Number(p) + 1),
       dataset.partitions,
     );
-    for (const partition of job.ownPartitions(partitions)) {
+    for (const partition of job.ownPartitions({ partitions, places: dataset.places })) {
       const feed = new ChunkFeed(partition < dataset.partitions ? dataset.compute(job, partition) : [], job.signal);
       try {
         if (await this.writePartition(partition, feed)) written.push(partition);

@@ -43,7 +43,7 @@ export class Team {
   }
 
   async dismiss(): Promise<void> {
-    await Promise.all([this.order({ type: 'dismiss' }), this.local.disconnect()]);
+    await Promise.all([this.order({ type: 'dismiss' }), this.local.close()]);
   }
 
   private async order(order: Order): Promise<void> {
@@ -79,6 +79,7 @@ export async function serve(worker: Worker, signal: AbortSignal): Promise<void> 
     }
   } finally {
     await interrupt();
+    await worker.close();
   }
 }
 

@@ -1,25 +1,46 @@
+import type { Plan } from '../checkpoint/journal-state.js';
+import { Schedule } from '../checkpoint/schedule.js';
+import type { CheckpointConnection } from '../contracts/checkpoint-store.js';
 import type { Exchange } from '../contracts/exchange.js';
-import type { OutputId } from '../contracts/sink.js';
+import { BlockKeeper } from '../data/block-keeper.js';
 import type { Graph } from '../dstream/graph.js';
 import { Job } from '../rdd/job.js';
-import { PartitionName } from '../rdd/partition-name.js';
 import { unlessAborted } from './abort.js';
-import type { Assignment, Identity, Report } from './assignment.js';
-import { Connections } from './connections.js';
-import { RunningBatch } from './running-batch.js';
-import type { Settings } from './settings.js';
-import { SinkWriter } from './sink-writer.js';
+import type { Assignment, Identity, Report, StateView } from './assignment.js';
+import { closeOrWarn, Connections } from './connections.js';
+import { OutputRunner } from './output-runner.js';
+import { partitionersOf, RunningBatch } from './running-batch.js';
+import { storeOf, type Settings } from './settings.js';
+import { restoreAccumulators, useBroadcasts } from './shared-variables.js';
+import { WorkerState } from './worker-state.js';
 
 /** Runs its share of each batch. It knows of other workers only through the exchange. */
 export class Worker {
+  private readonly keeper: BlockKeeper;
+  private readonly state: WorkerState;
+  private readonly outputs: OutputRunner;
   private connections: Connections | undefined;
-  private done = { time: NaN, partitions: [] as Set<number>[] };
+  private store: CheckpointConnection | undefined;
+  private lastAttempt: Promise<unknown> = Promise.resolve();
 
+  /** `halted` aborts when the pipeline is stopped at once. */
   constructor(
     private readonly graph: Graph,
-    private readonly settings: Pick<Settings, 'logger' | 'acknowledged'>,
+    private readonly settings: Settings,
     readonly exchange: Exchange,
-  ) {}
+    private readonly halted: AbortSignal = new AbortController().signal,
+  ) {
+    const { worker, workers } = exchange;
+    this.keeper = new BlockKeeper(settings.spillAfterBytes);
+    this.state = new WorkerState(graph.stateful(), worker, (partition) => partition % workers === worker, this.keeper);
+    this.outputs = new OutputRunner(graph, settings);
+  }
+
+  /** It stays open through outages. */
+  async checkpoint(): Promise<CheckpointConnection> {
+    const { name: pipeline, logger } = this.settings;
+    return (this.store ??= await storeOf(this.settings).open({ pipeline, logger, signal: this.halted }));
+  }
 
   async connect(identity: Identity, signal: AbortSignal): Promise<Connections> {
     return (this.connections ??= await Connections.open(this.graph, identity, this.settings.logger, signal));
@@ -31,47 +52,68 @@ export class Worker {
     await connections?.close();
   }
 
+  async close(): Promise<void> {
+    await this.disconnect();
+    this.state.release();
+    if (this.store) await closeOrWarn(this.store, 'The checkpoint', this.settings.logger);
+  }
+
+  /** Takes this worker's state to the last commit, in the partitions that `plan` has. */
+  async restore(
+    identity: Identity,
+    view: StateView,
+    plan: Pick<Plan, 'partitions' | 'shuffles'>,
+    signal: AbortSignal,
+  ): Promise<void> {
+    const partitioner = partitionersOf(this.graph, identity, plan);
+    const connection = await this.checkpoint();
+    signal.throwIfAborted();
+    restoreAccumulators(this.graph, view);
+    const where = storeOf(this.settings).description;
+    await this.state.restore({ view, connection, where, signal, partitioner: ({ shuffle }) => partitioner(shuffle) });
+  }
+
   async run(assignment: Assignment, signal: AbortSignal): Promise<Report> {
-    const { attempt, identity, plan } = assignment;
+    const { attempt, identity, plan, state: view } = assignment;
+    const { graph } = this;
     this.exchange.discard((channel) => channel.includes('/') && !channel.startsWith(`${attempt}/`));
-    if (this.done.time !== plan.time)
-      this.done = { time: plan.time, partitions: this.graph.outputs.map(() => new Set()) };
+    // A function that an aborted attempt left running could otherwise add to this one's totals.
+    if (graph.accumulators.length > 0) await unlessAborted(this.lastAttempt, signal);
     const connections = await this.connect(identity, signal);
-    const batch = new RunningBatch(this.graph, assignment, connections, new Job(this.exchange, attempt, signal));
+    await unlessAborted(this.restore(identity, view, plan, signal), signal);
+    await unlessAborted(useBroadcasts(graph, plan, this.store!), signal);
+
+    const schedule = new Schedule(assignment.zeroTime, graph.interval);
+    const state = this.state.begin(attempt, plan.time, view, ({ slide }) => schedule.isDue(slide, plan.time));
+    const job = new Job(this.exchange, attempt, signal, this.keeper);
+    const batch = new RunningBatch(graph, assignment, connections, job, schedule, state);
+    const work = async (): Promise<Report> => {
+      await batch.build();
+      const outputs = await this.outputs.run(batch, assignment, connections);
+      await batch.gatherAccumulators();
+      signal.throwIfAborted();
+      this.acceptAdditions(false);
+      const { heldBytes, carriedRecords } = job;
+      return {
+        ...outputs,
+        heldBytes,
+        carriedRecords,
+        recordsRead: batch.recordsRead,
+        logs: await state.write(this.store!),
+      };
+    };
+    this.acceptAdditions(true);
     try {
-      return await unlessAborted(this.runOutputs(batch, assignment, connections), signal);
+      const working = work();
+      this.lastAttempt = working.catch(() => undefined);
+      return await unlessAborted(working, signal);
     } finally {
+      this.acceptAdditions(false);
       batch.close();
     }
   }
 
-  private async runOutputs(batch: RunningBatch, assignment: Assignment, connections: Connections): Promise<Report> {
-    const { job } = batch;
-    const { outputs } = assignment.identity;
-    const { pipeline } = assignment.plan;
-    const written: number[][] = [];
-    for (const [index, output] of this.graph.outputs.entries()) {
-      const idOf = (partition: number): OutputId => new PartitionName(pipeline, outputs[index]!, batch.time, partition);
-      const dataset = batch.datasetOf(output.stream);
-      await dataset.prepare(job);
-      if (output.type === 'sink') {
-        const writer = new SinkWriter({
-          job,
-          assignment,
-          idOf,
-          sink: output.sink,
-          connection: connections.sinks[index]!,
-          ledger: assignment.ledgers[index]!,
-          acknowledged: this.settings.acknowledged,
-          done: this.done.partitions[index]!,
-        });
-        written.push(await writer.write(dataset));
-      } else {
-        await output.run(batch, dataset, idOf);
-        written.push([]);
-      }
-      await job.barrier();
-    }
-    return { written, heldBytes: job.heldBytes };
+  private acceptAdditions(accepting: boolean): void {
+    for (const accumulator of this.graph.accumulators) accumulator.accepting = accepting;
   }
 }

@@ -21,8 +21,7 @@ export function virtualClock(start = 1_000_000) {
 /** A context on a virtual clock, with its log in `lines`. It is stopped when the test ends. */
 export function testContext({ clock = virtualClock(), ...options }: any = {}) {
   const logger = recordingLogger();
-  const ssc = new StreamingContext({ name: 'test', batchInterval: '1s', logger, ...options });
-  Object.assign(ssc.settings, { clock });
+  const ssc = new StreamingContext({ name: 'test', batchInterval: '1s', logger, clock, ...options });
   onTestFinished(() => ssc.stop({ graceful: false }));
   return Object.assign(ssc, { lines: logger.lines, clock });
 }

@@ -35,6 +35,7 @@ class FaultyDisk {
       ...real,
       mkdir: async (path, options) => this.step('mkdir', () => fs.mkdirSync(path, options)),
       rm: async (path, options) => this.step('rm', () => fs.rmSync(path, options)),
+      unlink: async (path) => this.step('unlink', () => fs.unlinkSync(path)),
       rmdir: async (path) => this.step('rmdir', () => fs.rmdirSync(path)),
       rename: async (from, to) => this.step('rename', () => this.rename(from, to)),
       open: async (path, flags) => (flags === 'r' ? this.directory(path) : this.file(path, flags)),

@@ -1,0 +1,100 @@
+import type { Operator, SavedOperator } from './journal-state.js';
+
+/** Operators that nothing tells apart but their order. */
+interface Twins<Member extends Operator> {
+  readonly members: Member[];
+  readonly traits: ReadonlySet<string>;
+}
+
+const isSource = (trait: string): boolean => trait.startsWith('source:');
+const isCode = (trait: string): boolean => /^(own|step):/.test(trait);
+
+/**
+ * Finds each declared stateful operator in a checkpoint: by id, then by having the same traits, then by sharing a trait
+ * that no rival has. Where traits point two ways it finds none, since a wrong match would corrupt state unnoticed.
+ */
+export function matchOperators(
+  declared: readonly Operator[],
+  saved: readonly SavedOperator[],
+): Map<Operator, SavedOperator> {
+  const matches = new Map<Operator, SavedOperator>();
+  for (const kind of new Set(declared.map((operator) => operator.kind))) {
+    const ofKind = (operator: Operator): boolean => operator.kind === kind;
+    matchKind(declared.filter(ofKind), saved.filter(ofKind), matches);
+  }
+  return matches;
+}
+
+export function twinsOf<Member extends Operator>(operators: readonly Member[]): Twins<Member>[] {
+  const classes = new Map<string, Twins<Member>>();
+  for (const operator of operators) {
+    const signature = JSON.stringify([operator.kind, operator.traits]);
+    if (!classes.has(signature)) classes.set(signature, { members: [], traits: new Set(operator.traits) });
+    classes.get(signature)!.members.push(operator);
+  }
+  return [...classes.values()];
+}
+
+function matchKind(
+  declared: readonly Operator[],
+  saved: readonly SavedOperator[],
+  matches: Map<Operator, SavedOperator>,
+): void {
+  const free = new Set(saved);
+  const pair = (operator: Operator, old: SavedOperator): void => {
+    matches.set(operator, old);
+    free.delete(old);
+  };
+  const unmatched = (): Operator[] => declared.filter((operator) => !matches.has(operator));
+  for (const field of ['id', 'key'] as const) {
+    for (const operator of unmatched().filter(({ id }) => id !== undefined)) {
+      const old = [...free].find((each) => each[field] === operator.id);
+      if (old !== undefined) pair(operator, old);
+    }
+  }
+  const pairTwins = (now: Twins<Operator>, before: Twins<SavedOperator>): boolean => {
+    const fits =
+      now.members.length === before.members.length &&
+      now.members.every((operator, index) => mayBecome(before.members[index]!, operator));
+    if (fits) now.members.forEach((operator, index) => pair(operator, before.members[index]!));
+    return fits;
+  };
+  for (const now of twinsOf(unmatched())) {
+    const same = twinsOf([...free]).find(
+      ({ members }) => String(members[0]!.traits) === String(now.members[0]!.traits),
+    );
+    if (same !== undefined) pairTwins(now, same);
+  }
+  // Reading the same source says little once another operator, matched or not, reads it too.
+  const [allNow, allBefore] = [twinsOf(declared), twinsOf(saved)];
+  const tells = (trait: string): boolean =>
+    !isSource(trait) || (holders(allNow, trait).length === 1 && holders(allBefore, trait).length === 1);
+  while (clearLinks(twinsOf(unmatched()), twinsOf([...free]), tells).some(([now, before]) => pairTwins(now, before)));
+}
+
+function holders<Member extends Operator>(classes: readonly Twins<Member>[], trait: string): Twins<Member>[] {
+  return classes.filter(({ traits }) => traits.has(trait));
+}
+
+/** The pairs that share a trait which no other has, and share no such trait with a third. */
+function clearLinks(
+  now: readonly Twins<Operator>[],
+  before: readonly Twins<SavedOperator>[],
+  tells: (trait: string) => boolean,
+): [Twins<Operator>, Twins<SavedOperator>][] {
+  const links = now.flatMap((twins) =>
+    [...twins.traits].flatMap((trait): [Twins<Operator>, Twins<SavedOperator>][] => {
+      const olds = holders(before, trait);
+      return tells(trait) && olds.length === 1 && holders(now, trait).length === 1 ? [[twins, olds[0]!]] : [];
+    }),
+  );
+  return links.filter(([a, b]) => links.every(([c, d]) => (a === c) === (b === d)));
+}
+
+/** A new id is how a user says "this is another operator", unless all the old code is still there. */
+function mayBecome(old: SavedOperator, operator: Operator): boolean {
+  const stillThere = (trait: string): boolean => operator.traits.includes(trait);
+  const sources = old.traits.filter(isSource);
+  if (sources.length > 0 && !sources.some(stillThere)) return false;
+  return operator.id === undefined || (old.id === undefined && old.traits.filter(isCode).every(stillThere));
+}

@@ -1,0 +1,82 @@
+import type { Acknowledgements } from './acknowledgements.js';
+import type { JournalState, LogName, Operator, SavedOperator } from './journal-state.js';
+import { matchOperators } from './match-operators.js';
+import { newKey } from './match-parts.js';
+import { Schedule } from './schedule.js';
+import { checkWindowChange } from './window-change.js';
+
+/** A stateful operator, as the program declares it. */
+export interface DeclaredOperator extends Operator {
+  readonly logs: readonly LogName[];
+}
+
+/** The program's stateful operators, in order, with what the checkpoint holds for them. Refuses a change that would spoil state. */
+export function resumeOperators(
+  state: JournalState,
+  declared: readonly DeclaredOperator[],
+  interval: number,
+  acknowledged: Acknowledgements,
+): Pick<JournalState, 'operators' | 'zeroTime'> {
+  const matches = matchOperators(declared, state.operators);
+  const added = declared.filter((operator) => !matches.has(operator));
+  const kept = new Set(matches.values());
+  checkDropped(
+    state,
+    state.operators.filter((old) => !kept.has(old)),
+    added,
+    acknowledged,
+  );
+
+  const zeroTime = state.zeroTime === undefined ? undefined : Math.floor(state.zeroTime / interval) * interval;
+  if (zeroTime !== undefined) {
+    for (const [now, old] of matches)
+      checkWindowChange(state, old, now, new Schedule(zeroTime, interval), acknowledged);
+  }
+  const keys = new Set([...kept].map(({ key }) => key));
+  const reserved = new Set(declared.map(({ id }) => id));
+  let serial = Math.max(0, ...state.operators.map((old) => old.serial));
+  const operators = declared.map((operator) => {
+    const old = matches.get(operator);
+    const key = old?.key ?? newKey(operator, keys, reserved);
+    keys.add(key);
+    const logs = Object.entries(old?.logs ?? {}).filter(([name]) => operator.logs.includes(name as LogName));
+    return { ...operator, key, serial: old?.serial ?? ++serial, logs: Object.fromEntries(logs), value: old?.value };
+  });
+  return { operators, zeroTime };
+}
+
+function checkDropped(
+  state: JournalState,
+  dropped: readonly SavedOperator[],
+  added: readonly Operator[],
+  acknowledged: Acknowledgements,
+): void {
+  const hasRival = (old: SavedOperator): boolean => added.some(({ kind }) => kind === old.kind);
+  // An empty table matters too, if its successor would be given the initial state a second time.
+  const atStake = dropped.filter(
+    (old) =>
+      old.value !== undefined ||
+      Object.values(old.logs).some((runs) => runs.length > 0) ||
+      (old.logs.keys !== undefined && hasRival(old)),
+  );
+  if (atStake.length === 0) return;
+  const names = atStake.map(({ label }) => label).join(' and ');
+  const ids = atStake.map(({ id, key, label }) => `{ id: '${id ?? key}' } to the successor of ${label}`).join(', and ');
+  const otherwise = 'delete that state for good';
+  acknowledged.require(
+    atStake.some(hasRival)
+      ? {
+          code: 'GRAPH_AMBIGUOUS',
+          what: `The program has changed, and it is not clear which operator should have the state of ${names}.`,
+          fix: `In the operator's last argument, give ${ids}.`,
+          otherwise,
+        }
+      : {
+          code: 'GRAPH_STATE_DROPPED',
+          what: `The checkpoint holds the state of ${names}, which the program no longer has, or which leads to no output.`,
+          fix: `Put it back, with an output and the same kind of operator: give ${ids}.`,
+          otherwise,
+        },
+    [state.id, atStake.map(({ key, serial }) => [key, serial])],
+  );
+}

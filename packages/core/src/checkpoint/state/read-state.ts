@@ -1,0 +1,42 @@
+import type { CheckpointConnection } from '../../contracts/checkpoint-store.js';
+import { MillraceError } from '../../contracts/errors.js';
+import { Partitioner } from '../../data/partitioner.js';
+import { loadJournal } from '../journal.js';
+import { readChangeSets } from './change-sets.js';
+import { committedFiles, logOf } from './file-names.js';
+import { KeyedTable } from './keyed-table.js';
+
+const TRIES = 5;
+
+/** The pairs that the program's stateful operator number `index` held at the last commit. It disturbs no running pipeline. */
+export async function readKeyedState(
+  connection: CheckpointConnection,
+  where: string,
+  index: number,
+): Promise<[unknown, unknown][]> {
+  for (let tries = 1; ; tries++) {
+    try {
+      return await readOnce(connection, where, index);
+    } catch (error) {
+      // A commit may have removed a change set between the journal's reading and its own.
+      if (tries === TRIES || !(error instanceof MillraceError) || error.code !== 'CHECKPOINT_CORRUPT') throw error;
+    }
+  }
+}
+
+async function readOnce(connection: CheckpointConnection, where: string, index: number): Promise<[unknown, unknown][]> {
+  const { operators, keyGroups } = (await loadJournal(connection, where))!;
+  const operator = operators[index]!;
+  const table = new KeyedTable({ partitioner: new Partitioner(1, keyGroups), owns: () => true });
+  const files = committedFiles(
+    await connection.list(),
+    logOf(operator, 'keys'),
+    operator.logs.keys ?? [],
+    `The checkpoint ${where}`,
+  );
+  await readChangeSets(connection, files, where, (time, section) => table.load(time, section));
+  const pairs: [unknown, unknown][] = [];
+  for (let group = 0; group < keyGroups; group++)
+    table.group(group)?.forEach(({ key, value }) => pairs.push([key, value]));
+  return pairs;
+}

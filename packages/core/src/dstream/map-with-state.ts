@@ -1,0 +1,133 @@
+import type { KeyedDraft } from '../checkpoint/state/keyed-draft.js';
+import { idOf } from '../checkpoint/state/keyed-table.js';
+import type { Duration } from '../contracts/values.js';
+import { copyIfPossible, freshCopy } from '../data/copy-value.js';
+import { aSpan, spanOf } from '../data/duration.js';
+import { estimateSize } from '../data/estimate-size.js';
+import { checkOptions } from '../data/options.js';
+import { inChunks, overPartitions } from '../rdd/dataset.js';
+import { partitionPairs } from '../rdd/partition-by-key.js';
+import { operator, settled, type Pair, type PublicMethod } from '../rdd/steps.js';
+import { SHUFFLE_RULES } from '../rdd/transformation.js';
+import { combine, type Stream } from './derive.js';
+import type { StatefulOperator } from './graph.js';
+import { anInitialState, inPartition, seeding, snapshot } from './keyed-state.js';
+import { StateHandle, type Cell, type State } from './state.js';
+import type { StateOptions } from './update-state.js';
+
+/** The options of `mapWithState`. */
+export interface MapWithStateOptions<K, S> extends StateOptions<K, S> {
+  /** A key times out in the first batch that is more than this after its last record's. */
+  timeout?: Duration;
+}
+
+type Mapper = (key: unknown, value: unknown, state: State<unknown>, time: number) => unknown;
+
+export function mapWithState(
+  method: PublicMethod,
+  parent: Stream,
+  given: unknown,
+  options: MapWithStateOptions<unknown, unknown>,
+): Stream {
+  checkOptions(method.name, options, { ...SHUFFLE_RULES, initial: anInitialState, timeout: aSpan });
+  const { label, fn } = operator<Mapper>(method, given, options.id);
+  const timeout = options.timeout === undefined ? undefined : spanOf('timeout', options.timeout);
+  const shuffle = { partitions: options.partitions };
+  const stateful: StatefulOperator = { kind: 'mapWithState', id: options.id, label, shuffle, logs: ['keys'] };
+  const seed = seeding(options.initial, label);
+  return combine(method.name, [parent], {
+    operator: stateful,
+    functions: [fn],
+    lastShuffle: shuffle,
+    rereadable: true,
+    async build([input], batch) {
+      const { job, time } = batch;
+      const draft = batch.keys(stateful);
+      await seed(draft);
+      const pairs = partitionPairs(input!, label, batch.partitioner(shuffle));
+      await pairs.prepare(job);
+      const emitted: unknown[][] = [];
+      for (const partition of job.ownPartitions(pairs)) {
+        const pass = new Pass(draft, fn);
+        for await (const chunk of pairs.compute(job, partition)) {
+          inPartition(label, partition, time, () => pass.map(chunk as readonly Pair[]));
+        }
+        inPartition(label, partition, time, () => {
+          pass.store();
+          if (timeout !== undefined) pass.expire(partition, time - timeout);
+        });
+        job.heldBytes += estimateSize(pass.emitted) + pass.heldBytes;
+        emitted[partition] = pass.emitted;
+      }
+      return overPartitions(pairs, (_job, partition) => inChunks(emitted[partition]!));
+    },
+  });
+}
+
+export function stateSnapshots(mapped: Stream): Stream {
+  const stateful = mapped.node.operator!;
+  return combine('stateSnapshots', [mapped], {
+    lastShuffle: stateful.shuffle,
+    rereadable: true,
+    build: (_, batch) => snapshot(batch.keys(stateful), stateful.label),
+  });
+}
+
+interface WorkingCell extends Cell {
+  readonly key: unknown;
+  readonly group: number;
+}
+
+/** One partition of one batch. A key's state is copied once on its way out and once on its way back, however many records it has. */
+class Pass {
+  readonly emitted: unknown[] = [];
+  private readonly cells = new Map<unknown, WorkingCell>();
+
+  constructor(
+    private readonly draft: KeyedDraft,
+    private readonly fn: Mapper,
+  ) {}
+
+  /** What the changed keys take until the commit. */
+  get heldBytes(): number {
+    return this.cells.size * 120;
+  }
+
+  map(pairs: readonly Pair[]): void {
+    const { draft, cells } = this;
+    for (const [key, value] of pairs) {
+      const id = idOf(key);
+      let cell = cells.get(id);
+      if (cell === undefined) {
+        const group = draft.groupOf(key);
+        cells.set(id, (cell = { key: freshCopy(key), group, value: freshCopy(draft.get(group, key)?.value) }));
+      }
+      this.call(key, value, cell, false);
+    }
+  }
+
+  store(): void {
+    for (const { group, key, value } of this.cells.values()) {
+      if (value === undefined) this.draft.remove(group, key);
+      else this.draft.set(group, key, value);
+    }
+  }
+
+  expire(partition: number, before: number): void {
+    const { draft } = this;
+    for (const group of draft.groupsOf(partition)) {
+      for (const { key, value } of draft.idleBefore(group, before)) {
+        this.call(freshCopy(key), undefined, { value: freshCopy(value) }, true);
+        draft.remove(group, key);
+      }
+    }
+  }
+
+  private call(key: unknown, value: unknown, cell: Cell, isTimingOut: boolean): void {
+    const state = new StateHandle(cell, isTimingOut);
+    const output = settled(this.fn(key, value, state, this.draft.time));
+    state.close();
+    // The output may be the state itself, which the key's next record would change.
+    if (output !== undefined) this.emitted.push(typeof cell.value === 'object' ? copyIfPossible(output) : output);
+  }
+}

@@ -1,0 +1,124 @@
+import type { LogName, Span } from '../checkpoint/journal-state.js';
+import { UNKEYED_LANES, type SliceDraft } from '../checkpoint/state/slice-log.js';
+import type { Partitioner } from '../data/partitioner.js';
+import { arrayDataset, drain, type Dataset } from '../rdd/dataset.js';
+import type { Job } from '../rdd/job.js';
+import { partitionPairs } from '../rdd/partition-by-key.js';
+import { reduceByKey } from '../rdd/reduce-by-key.js';
+import { encodeFor, ShuffledDataset } from '../rdd/shuffle.js';
+import type { Reducer } from '../rdd/steps.js';
+import type { ShuffleOptions } from '../rdd/transformation.js';
+import { combine, type Stream } from './derive.js';
+import type { Batch, StatefulOperator, StreamNode } from './graph.js';
+
+// Every window has two nodes: a hidden one that takes in each batch of its parent, and one that fires at each slide.
+
+/** Puts one batch of the window's input in its new slice. Every worker calls it. */
+export type Admit = (job: Job, input: Dataset, partitioner: Partitioner, slices: SliceDraft) => Promise<void>;
+
+export interface WindowDefinition {
+  readonly kind: string;
+  readonly label: string;
+  readonly span: Span;
+  readonly options: ShuffleOptions;
+  readonly functions?: readonly unknown[];
+  readonly unkeyed?: true;
+  readonly logs?: readonly LogName[];
+  readonly rereadable?: true;
+  readonly admit: Admit;
+  /** Runs after each batch of the parent has been taken in. */
+  readonly advance?: (batch: Batch, operator: StatefulOperator) => void;
+  readonly fire: (batch: Batch, operator: StatefulOperator) => Dataset;
+}
+
+export function addWindow(parent: Stream, definition: WindowDefinition): Stream {
+  const { kind, label, span, options, functions, unkeyed, logs = ['slices'], rereadable } = definition;
+  const shuffle = { partitions: options.partitions };
+  const operator: StatefulOperator = { kind, id: options.id, label, shuffle, logs, span, unkeyed };
+  const { graph, node: intake } = combine(kind, [parent], {
+    operator,
+    functions,
+    hidden: true,
+    rereadable: true,
+    async build([input], batch) {
+      const { job, time, schedule } = batch;
+      const slices = batch.slices(operator);
+      const inSomeWindow = schedule.isDue(span.slide, time) || schedule.dueAfter(span.slide, time) - time < span.length;
+      if (inSomeWindow) await definition.admit(job, input!, batch.partitioner(shuffle), slices);
+      else await drain(job, input!);
+      definition.advance?.(batch, operator);
+      return arrayDataset([]);
+    },
+  });
+  const fired: StreamNode = {
+    parents: [intake],
+    slide: span.slide,
+    lastShuffle: shuffle,
+    rereadable,
+    build: (_, batch) => definition.fire(batch, operator),
+  };
+  return { graph, node: graph.addStream(fired) };
+}
+
+/** All that the window holds, oldest first within each partition. */
+export function contents(batch: Batch, operator: StatefulOperator): Dataset {
+  const slices = batch.slices(operator);
+  return {
+    partitions: batch.partitioner(operator.shuffle).partitions,
+    prepare: () => Promise.resolve(),
+    *compute(job, partition) {
+      for (const [records, time] of slices.read('inside', partition)) {
+        job.signal.throwIfAborted();
+        if (time < batch.time) job.carriedRecords += records.length;
+        yield records;
+      }
+    },
+    locate: (_job, partition) => Promise.resolve(`a record in partition ${partition} of ${operator.label}`),
+  };
+}
+
+/** Records stay together and in order, as their input partition had them. */
+export function admitRecords(label: string): Admit {
+  return async (job, input, { partitions }, slices) => {
+    const moved = new ShuffledDataset(input, partitions, label, async (_job, partition, writer) => {
+      for await (const chunk of input.compute(job, partition)) {
+        for (const record of chunk) writer.add((partition % UNKEYED_LANES) % partitions, record);
+        await writer.flush();
+      }
+    });
+    await admitBlocks(job, moved, slices, (_partition, from) => from % UNKEYED_LANES);
+  };
+}
+
+export function admitPairs(label: string): Admit {
+  return (job, input, partitioner, slices) =>
+    admitBlocks(job, partitionPairs(input, label, partitioner), slices, (partition) => partition);
+}
+
+/** One partial result for each key. */
+export function admitReduced(reducer: Reducer): Admit {
+  return async (job, input, partitioner, slices) => {
+    const reduced = reduceByKey(input, reducer, partitioner);
+    await reduced.prepare(job);
+    for (const partition of job.ownPartitions(reduced)) {
+      for await (const chunk of reduced.compute(job, partition)) {
+        job.signal.throwIfAborted();
+        slices.add(partition, encodeFor(reducer.label, `partition ${partition}`, chunk));
+      }
+    }
+  };
+}
+
+async function admitBlocks(
+  job: Job,
+  shuffled: ShuffledDataset,
+  slices: SliceDraft,
+  laneOf: (partition: number, input: number) => number,
+): Promise<void> {
+  await shuffled.prepare(job);
+  for (const partition of job.ownPartitions(shuffled)) {
+    const blocks = await shuffled.blocksOf(job, partition);
+    job.signal.throwIfAborted();
+    for (const { input, body } of blocks) slices.add(laneOf(partition, input), body);
+  }
+}

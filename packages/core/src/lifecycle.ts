@@ -1,0 +1,114 @@
+import { messageOf, MillraceError } from './contracts/errors.js';
+import type { Duration } from './contracts/values.js';
+import { aDuration, toMilliseconds } from './data/duration.js';
+import { checkOptions } from './data/options.js';
+import { aBoolean } from './data/rules.js';
+import type { Graph } from './dstream/graph.js';
+import { soloExchange } from './rdd/mailbox.js';
+import { Driver } from './scheduler/driver.js';
+import type { Settings } from './scheduler/settings.js';
+import { Termination } from './scheduler/termination.js';
+
+/** The options of `stop()`. */
+export interface StopOptions {
+  /** Whether to finish the running batch. Otherwise it runs again at the next start. Default true. */
+  graceful?: boolean;
+  /** How long a graceful stop may take before it fails. Default `'30s'`. */
+  timeout?: Duration;
+}
+
+/** A context's one way from declared, through running, to stopped. */
+export class Lifecycle {
+  /** Whether `start()` has succeeded, whatever has happened since. */
+  hasStarted = false;
+  private run: { driver: Driver; started: Promise<void> } | undefined;
+  private readonly termination = new Termination();
+  private awaiting = 0;
+
+  constructor(
+    private readonly graph: Graph,
+    private readonly settings: Settings,
+  ) {}
+
+  start(untilCaughtUp: boolean): Promise<void> {
+    if (this.termination.happened) {
+      const fix = 'Make a new StreamingContext on the same checkpoint.';
+      return Promise.reject(
+        new MillraceError('CONTEXT_STOPPED', 'A context that has stopped cannot be started.', { fix }),
+      );
+    }
+    if (this.run !== undefined) return this.run.started;
+    this.graph.freeze();
+    const driver = new Driver(this.graph, this.settings, soloExchange());
+    const started = new Promise<void>((resolve, reject) => {
+      const onStarted = (): void => {
+        this.hasStarted = true;
+        resolve();
+      };
+      driver.run({ untilCaughtUp, onStarted }).then(
+        () => {
+          this.end(undefined);
+          resolve();
+        },
+        (error: Error) => {
+          this.end(error);
+          reject(error);
+          if (this.hasStarted && this.awaiting === 0) this.logFailure(error);
+        },
+      );
+    });
+    this.run = { driver, started };
+    return started;
+  }
+
+  async runUntilCaughtUp(): Promise<void> {
+    if (this.run !== undefined && !this.termination.happened) {
+      throw new MillraceError('CONTEXT_STARTED', 'runUntilCaughtUp() was called on a context that is running.', {
+        fix: 'Call it in place of start().',
+      });
+    }
+    await this.start(true);
+    await this.awaitTermination();
+  }
+
+  async awaitTermination(timeout?: Duration): Promise<boolean> {
+    const milliseconds = timeout === undefined ? undefined : toMilliseconds(timeout);
+    this.awaiting++;
+    return this.termination.wait(milliseconds).finally(() => this.awaiting--);
+  }
+
+  stop(options: StopOptions): Promise<void> {
+    checkOptions('stop', options, { graceful: aBoolean, timeout: aDuration(0) });
+    const stopped = this.stopWithin(toMilliseconds(options.timeout ?? '30s'), options.graceful ?? true);
+    // It is often not awaited, and its failure also goes to awaitTermination or to the log.
+    stopped.catch(() => undefined);
+    return stopped;
+  }
+
+  private async stopWithin(timeout: number, graceful: boolean): Promise<void> {
+    if (this.termination.happened) return;
+    this.graph.freeze();
+    if (this.run === undefined) return this.termination.happen();
+    const { driver } = this.run;
+    if (graceful) driver.stop();
+    else driver.halt();
+    if (await this.termination.wait(timeout)) return;
+    driver.halt(
+      new MillraceError('STOP_TIMED_OUT', `The running batch did not finish within ${timeout} ms of stop().`, {
+        fix: 'With a checkpoint, it runs again at the next start. Allow a longer timeout, and do not await stop() inside an output.',
+      }),
+    );
+    await this.termination.wait();
+  }
+
+  private end(error: Error | undefined): void {
+    const { events, clock } = this.settings;
+    this.termination.happen(error);
+    if (this.hasStarted) events.emit('streamingStopped', { time: clock.now(), error });
+  }
+
+  private logFailure(error: Error): void {
+    const message = error instanceof MillraceError ? error.message : messageOf(error);
+    this.settings.logger.error({ err: error }, `The pipeline has stopped. ${message}`);
+  }
+}

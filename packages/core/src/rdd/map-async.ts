@@ -1,0 +1,80 @@
+import { userCodeFailed } from '../contracts/errors.js';
+import { estimateSize } from '../data/estimate-size.js';
+import { inChunks, locateOrGuess, overPartitions, type Dataset } from './dataset.js';
+import type { Job } from './job.js';
+import type { Operator } from './steps.js';
+
+interface Failure {
+  readonly partition: number;
+  readonly index: number;
+  readonly record: unknown;
+  readonly cause: unknown;
+}
+
+/**
+ * Makes all of this worker's calls before any result is used. So small partitions share the concurrency, and no sink
+ * holds a transaction open while it waits for a look-up.
+ */
+export function mapAsync(parent: Dataset, call: Operator, concurrency: number): Dataset {
+  const resultsOf = (job: Job): Promise<unknown[][]> =>
+    job.stateOf(dataset, () => callAll(job, parent, call, concurrency));
+  const dataset: Dataset = {
+    ...overPartitions(parent, async function* (job, partition) {
+      yield* inChunks((await resultsOf(job))[partition]!);
+    }),
+    prepare: async (job) => void (await resultsOf(job)),
+    async locate(job, partition, index) {
+      let passed = 0;
+      for await (const chunk of parent.compute(job, partition)) {
+        if (index < passed + chunk.length) return parent.locate(job, partition, index, chunk[index - passed]);
+        passed += chunk.length;
+      }
+      return `a record in partition ${partition} of ${call.label}`;
+    },
+  };
+  return dataset;
+}
+
+async function callAll(job: Job, parent: Dataset, { label, fn }: Operator, concurrency: number): Promise<unknown[][]> {
+  await parent.prepare(job);
+  const results: unknown[][] = [];
+  let failure: Failure | undefined;
+  let running = 0;
+  let wake = (): void => undefined;
+  const oneEnds = (): Promise<void> => new Promise((resolve) => (wake = resolve));
+  const call = async (partition: number, index: number, record: unknown): Promise<void> => {
+    running++;
+    try {
+      results[partition]![index] = await fn(record);
+    } catch (cause) {
+      failure ??= { partition, index, record, cause };
+    }
+    running--;
+    wake();
+  };
+  const startAll = async (): Promise<void> => {
+    for (const partition of job.ownPartitions(parent)) {
+      const own: unknown[] = (results[partition] = []);
+      for await (const chunk of parent.compute(job, partition)) {
+        for (const record of chunk) {
+          while (running >= concurrency) await oneEnds();
+          job.signal.throwIfAborted();
+          if (failure !== undefined) return;
+          void call(partition, own.push(undefined) - 1, record);
+        }
+      }
+    }
+  };
+  try {
+    await startAll();
+  } finally {
+    // A call that outlived its attempt would run beside those of the next.
+    while (running > 0) await oneEnds();
+  }
+  if (failure !== undefined) {
+    const { partition, index, record, cause } = failure;
+    throw userCodeFailed(label, await locateOrGuess(job, parent, partition, index, record), cause);
+  }
+  for (const own of Object.values(results)) job.heldBytes += estimateSize(own);
+  return results;
+}

@@ -1,0 +1,82 @@
+import type { OutputId } from '../contracts/sink.js';
+import { kindOf, type Graph } from '../dstream/graph.js';
+import { counting } from '../rdd/counting.js';
+import { arrayDataset, type Dataset } from '../rdd/dataset.js';
+import { PartitionName } from '../rdd/partition-name.js';
+import type { Assignment, Report } from './assignment.js';
+import type { Connections } from './connections.js';
+import type { OutputCompleted } from './events.js';
+import type { RunningBatch } from './running-batch.js';
+import type { Settings } from './settings.js';
+import { SinkWriter } from './sink-writer.js';
+
+/** Runs one worker's share of the outputs that are due, one output after another. */
+export class OutputRunner {
+  private done = { time: NaN, partitions: [] as Set<number>[] };
+
+  constructor(
+    private readonly graph: Graph,
+    private readonly settings: Settings,
+  ) {}
+
+  async run(
+    batch: RunningBatch,
+    assignment: Assignment,
+    connections: Connections,
+  ): Promise<Pick<Report, 'written' | 'outputs'>> {
+    const {
+      graph,
+      settings: { clock, events },
+    } = this;
+    const { job, time } = batch;
+    if (this.done.time !== time) this.done = { time, partitions: graph.outputs.map(() => new Set()) };
+    const written: number[][] = graph.outputs.map(() => []);
+    const outputs: OutputCompleted[] = [];
+    for (const [index, output] of graph.outputs.entries()) {
+      // One that is not due has still to answer for what an earlier attempt, by other code, wrote.
+      const begun = Object.keys(assignment.ledgers[index]!.alreadyWritten).length > 0;
+      const due = batch.datasetOf(output.stream) ?? (begun ? arrayDataset([]) : undefined);
+      if (due === undefined) continue;
+      job.signal.throwIfAborted();
+      const event = { time, replay: assignment.replay, id: assignment.identity.outputs[index]!, kind: kindOf(output) };
+      const began = clock.now();
+      if (job.drives) events.emit('outputStarted', event);
+      const dataset = counting(due);
+      written[index] = await this.runOne(index, dataset, batch, assignment, connections);
+      const records = (await job.tellDriver(dataset.records())).reduce((a, b) => a + b, 0);
+      if (!job.drives) continue;
+      outputs.push({ ...event, records, processingTime: Math.max(0, clock.now() - began) });
+      events.emit('outputCompleted', outputs.at(-1)!);
+    }
+    return { written, outputs };
+  }
+
+  private async runOne(
+    index: number,
+    dataset: Dataset,
+    batch: RunningBatch,
+    assignment: Assignment,
+    connections: Connections,
+  ): Promise<number[]> {
+    const output = this.graph.outputs[index]!;
+    const { job, pipeline, time } = batch;
+    const idOf = (partition: number): OutputId =>
+      new PartitionName(pipeline, assignment.identity.outputs[index]!, time, partition);
+    await dataset.prepare(job);
+    if (output.type !== 'sink') {
+      await output.run(batch, dataset, idOf);
+      return [];
+    }
+    const writer = new SinkWriter({
+      job,
+      assignment,
+      idOf,
+      sink: output.sink,
+      connection: connections.sinks[index]!,
+      ledger: assignment.ledgers[index]!,
+      acknowledged: this.settings.acknowledged,
+      done: this.done.partitions[index]!,
+    });
+    return writer.write(dataset);
+  }
+}
