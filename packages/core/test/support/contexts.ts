@@ -1,4 +1,5 @@
-import { MillraceError, StreamingContext } from '@millrace/core';
+import { inspect } from 'node:util';
+import { memoryCheckpoint, MillraceError, StreamingContext } from '@millrace/core';
 import { expect, onTestFinished } from 'vitest';
 import { recordingLogger } from '../../../../test-support/scratch.js';
 
@@ -54,3 +55,20 @@ export async function failureOf(work: Promise<unknown> | (() => unknown)): Promi
 export const tokenOf = (error: MillraceError) => /--acknowledge (\w+)/.exec(error.message)![1];
 
 export const outage = () => new MillraceError('TEST_OUTAGE', 'The server is away.', { retryable: true });
+
+/** A batch's records in a fixed order, for results whose order follows the keys' hashes. */
+export const sorted = (records: any[]) => records.toSorted((a, b) => (inspect(a) < inspect(b) ? -1 : 1));
+
+export const sortedOutputOf = async (...given: Parameters<typeof outputOf>) => (await outputOf(...given)).map(sorted);
+
+export const sum = (a, b) => a + b;
+
+/** Runs of one program after another on one checkpoint and one clock. Each run adds batches to the same queue. */
+export function deployments(shared: any = {}) {
+  const [checkpoint, clock, queue] = [shared.checkpoint ?? memoryCheckpoint(), virtualClock(0), [] as any[]];
+  const run = async (batches: any[], build: (stream: any, ssc: any) => any, options = {}) => {
+    queue.push(...batches);
+    return sortedOutputOf(queue, build, { clock, ...shared, checkpoint, ...options });
+  };
+  return Object.assign(run, { clock, checkpoint, keys: async () => (await checkpoint.open({})).list() });
+}
