@@ -1,12 +1,10 @@
 import { StreamingContext } from '@millrace/core';
 import { fileSink, fileSource } from '@millrace/file';
-
-// The request and status of the Common and Combined formats, as Apache and nginx write them.
-const REQUEST = /"[A-Z]+ ([^ ?"]+)[^"]*" (\d{3}) /;
+import { parseHit } from './parse.js';
 
 function statusAndPath(line: string): string {
-  const match = REQUEST.exec(line);
-  return match === null ? '(not a request)' : `${match[2]} ${match[1]}`;
+  const hit = parseHit(line);
+  return hit === undefined ? '(not a request)' : `${hit.status} ${hit.path}`;
 }
 
 /** Counts the lines that no earlier run has counted, into `<work>/counts/batch-TIME/part-00000`. */
