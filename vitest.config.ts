@@ -8,6 +8,7 @@ export default defineConfig({
   resolve: {
     alias: {
       '@millrace/core': source('packages/core'),
+      '@millrace/testing': source('packages/testing'),
       '@millrace/file': source('connectors/file'),
       '@millrace/kafka': source('connectors/kafka'),
       '@millrace/postgres': source('connectors/postgres'),
