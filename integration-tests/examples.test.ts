@@ -25,7 +25,7 @@ function project(files: Record<string, string> = {}) {
 
 // Without this, npx would download a package if it did not find the command.
 const LOCAL_ONLY = { npm_config_yes: 'false' };
-const run = (file: string, directory = project()) =>
+const run = (file: string, directory = REPOSITORY) =>
   shell(directory, commandFor(file), { ...LOCAL_ONLY, LOGS: undefined });
 
 /** The lines under each of print()'s headings. */
@@ -96,7 +96,8 @@ test('the stateful count keeps its totals across a restart', async () => {
   expect(await lastBatch()).toEqual(['(be,3)', '(to,2)', '(it,1)', '(let,1)', '(not,1)', '(or,1)']);
 });
 
-test('the windowed count shows the top three of each window', async () => {
+// These three write nothing, and mostly wait for their ticks.
+test.concurrent('the windowed count shows the top three of each window', async () => {
   expect(batchesIn(await run('windowed-count'))).toEqual([
     ['(#node,4)', '(#kafka,2)', '(#postgres,1)'],
     ['(#postgres,4)', '(#node,4)', '(#redis,2)'],
@@ -104,14 +105,14 @@ test('the windowed count shows the top three of each window', async () => {
   ]);
 });
 
-test('the spam filter passes good and unknown senders, and counts the rest', async () => {
+test.concurrent('the spam filter passes good and unknown senders, and counts the rest', async () => {
   expect(batchesIn(await run('spam-filter'))).toEqual([
     ['ada@example.com: Lunch?', 'Blocked so far: 1'],
     ['bo@example.com: Minutes of the meeting', 'Blocked so far: 3'],
   ]);
 });
 
-test('the log analyzer reports each window of the sample, and the sessions that end', async () => {
+test.concurrent('the log analyzer reports each window of the sample, and the sessions that end', async () => {
   expect((await run('access-logs/analyzer')).trimEnd().split('\n')).toEqual([
     'Statuses: 200 x3, 304 x1, 404 x1',
     'Top endpoints: / x3, /old-page x1, /docs x1',
