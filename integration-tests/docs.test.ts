@@ -1,14 +1,22 @@
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { cpSync, existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { expect, test } from 'vitest';
+import { describe, expect, inject, test } from 'vitest';
 import { shell } from './support/fresh-clone.js';
-import { REPOSITORY, scratchProject } from './support/processes.js';
+import { connectedProducer, scratchTopic } from './support/kafka.js';
+import { scratchDatabase } from './support/postgres.js';
+import { millrace, REPOSITORY, scratchProject } from './support/processes.js';
 
 const inside = (directory: string) => readdirSync(join(REPOSITORY, directory)).map((name) => join(directory, name));
 const read = (path: string) => readFileSync(join(REPOSITORY, path), 'utf8');
 const PACKAGES = [...inside('packages'), ...inside('connectors')];
-const PAGES = ['README.md', ...inside('docs'), ...PACKAGES.map((directory) => join(directory, 'README.md'))];
-const snippets = (page: string) => [...read(page).matchAll(/^```ts\n(.*?)^```$/gms)].map(([, code]) => code);
+const PAGES = [
+  'README.md',
+  'examples/README.md',
+  ...inside('docs'),
+  ...PACKAGES.map((directory) => join(directory, 'README.md')),
+];
+const snippets = (page: string, language = 'ts') =>
+  [...read(page).matchAll(/^```(\w+)\n(.*?)^```$/gms)].filter(([, tag]) => tag === language).map(([, , code]) => code);
 
 test('every snippet type-checks', async () => {
   const files = PAGES.flatMap((page) =>
@@ -38,6 +46,76 @@ test('the example source and sink work together', async () => {
     console.log(JSON.stringify([rows.length, new Set(rows).size]));`;
   const project = scratchProject({ 'source.ts': source, 'sink.ts': sink, 'main.ts': main });
   expect(JSON.parse(await shell(project, 'node --import tsx main.ts'))).toEqual([20_000, 20_000]);
+});
+
+describe('running side by side', () => {
+  const [prepare, compare, switchOver, copy] = snippets('docs/upgrades.md', 'sql');
+  const PATIENT = { timeout: 60_000 };
+
+  async function setUp(versions: Record<string, string>) {
+    const [topic, database, producer] = [await scratchTopic(2), await scratchDatabase(), await connectedProducer()];
+    const files = Object.entries({ 'spend.ts': read('examples/spend.ts'), ...versions });
+    const project = scratchProject(
+      Object.fromEntries(files.map(([name, code]) => [name, code.replace("['orders']", `['${topic}']`)])),
+    );
+    const env = { KAFKA_BROKERS: inject('kafkaBrokers').join(), DATABASE_URL: database.url };
+    await database.sql('CREATE TABLE spend (customer text PRIMARY KEY, cents bigint NOT NULL)');
+    return {
+      project,
+      sql: database.sql,
+      run: (...args: string[]) => millrace(project, ['run', ...args], env),
+      order: (cents: number) =>
+        producer.send({ topic, messages: [{ value: JSON.stringify({ customer: 'ada', cents }) }] }),
+      reaches: (table: string, cents: number) =>
+        expect.poll(() => database.sql(`SELECT cents::int FROM ${table}`), PATIENT).toEqual([{ cents }]),
+    };
+  }
+
+  test('a new version catches up beside the old one, and takes its readers over', async () => {
+    const [next] = snippets('docs/upgrades.md');
+    const { sql, run, order, reaches } = await setUp({
+      'spend-v2.ts': next,
+      'same-name.ts': next.replace("'spend-v2'", "'spend'"),
+    });
+    const old = run('spend.ts');
+    await order(1);
+    await reaches('spend', 1);
+
+    await sql(prepare);
+    expect((await run('same-name.ts').exited).stderr).toContain('LEDGER_OTHER_CHECKPOINT');
+    expect(await sql(compare)).toEqual([{ customer: 'ada' }]);
+    run('spend-v2.ts');
+    await order(10);
+    await Promise.all([reaches('current_spend', 11), reaches('spend_v2', 11)]);
+    expect(await sql(compare)).toEqual([]);
+
+    await sql(switchOver);
+    old.kill('SIGTERM');
+    expect((await old.exited).status).toBe(0);
+    await order(100);
+    await reaches('current_spend', 111);
+    expect(await sql('SELECT orders::int FROM current_spend')).toEqual([{ orders: 3 }]);
+
+    run('spend.ts');
+    await reaches('spend', 111);
+  });
+
+  test('a new version carries on from a copy of the checkpoint, the table and the ledger', async () => {
+    const doubling = read('examples/spend.ts')
+      .replace("'./checkpoint'", "'./checkpoint-v2'")
+      .replace("table: 'spend'", "table: 'v2.spend'")
+      .replace('value.cents]', '2 * value.cents]');
+    const { project, sql, run, order, reaches } = await setUp({ 'spend-v2.ts': doubling });
+    await order(1);
+    expect((await run('spend.ts', '--until-caught-up').exited).status).toBe(0);
+
+    cpSync(join(project, 'checkpoint'), join(project, 'checkpoint-v2'), { recursive: true });
+    await sql(copy);
+    run('spend.ts');
+    run('spend-v2.ts');
+    await order(10);
+    await Promise.all([reaches('spend', 11), reaches('v2.spend', 21)]);
+  });
 });
 
 test('every link leads somewhere', () => {
