@@ -1,8 +1,9 @@
 // Type-checked against each kind of install. It is never run.
-import { bytes, json, StreamingContext, type DStream } from '@millrace/core';
+import { bytes, json, StreamingContext, type DStream, type State } from '@millrace/core';
 import { fileSink, fileSource } from '@millrace/file';
 import { kafkaSource, type KafkaRecord } from '@millrace/kafka';
 import { postgresSink } from '@millrace/postgres';
+import { runBatches, testPipeline, testStreams } from '@millrace/testing';
 
 type Same<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false;
 declare function isStreamOf<Expected>(): <T>(
@@ -36,6 +37,48 @@ lines.foreachRDD(async (rdd) =>
   )[0]?.[1].toFixed(),
 );
 
+const ones = lines.map((line) => [line, 1]);
+const names = ssc.parallelize([['a', 'Ada']]);
+const add = (a: number, b: number): number => a + b;
+isStreamOf<[string, number]>()(lines.mapAsync(async (line) => [line, await Promise.resolve(1)]).reduceByKey(add));
+isStreamOf<[string, number]>()(lines.countByValueAndWindow('1m', { id: 'lines' }));
+isStreamOf<[string, number[]]>()(
+  ones.combineByKey(
+    (n) => [n].concat(),
+    (all, n) => [...all, n],
+    (a, b) => [...a, ...b],
+  ),
+);
+isStreamOf<[string, [number, string]]>()(ones.join(names));
+isStreamOf<[string, [number, string | undefined]]>()(ones.transform((rdd) => rdd.leftOuterJoin(names)));
+isStreamOf<[string, [number[], string[]]]>()(ones.cogroup(ones.mapValues(String)));
+isStreamOf<string | number>()(ssc.union([lines, lines.count()]));
+isStreamOf<number>()(ssc.transform([lines, ones], ([text, pairs]) => text.map(Number).union(pairs.values())));
+isStreamOf<[string, number]>()(ones.transform(async (rdd) => ssc.parallelize(await rdd.top(3, ([, n]) => n))));
+isStreamOf<[string, number]>()(
+  ones.reduceByKeyAndWindow(add, '1m', '5s', { inverse: (a, b) => a - b, filter: ([, n]) => n > 0 }),
+);
+isStreamOf<number>()(lines.count().reduceByWindow(add, '1m', { inverse: (a, b) => a - b }));
+isStreamOf<[string, number]>()(ones.updateStateByKey((values, total = 0) => values.reduce(add, total)));
+isStreamOf<[string, string]>()(ones.updateStateByKey((values, text) => `${text}${values.length}`, { initial: names }));
+isStreamOf<[string, string[]]>()(ones.updateStateByKey((values, all: string[] = []) => [...all, values.join()]));
+const alerts = ones.mapWithState((key, n, total) => {
+  total.update(total.exists ? total.get() + n : n);
+  return total.get() > 9 ? [key, total.get()] : undefined;
+});
+isStreamOf<[string, number]>()(alerts);
+isStreamOf<[string, Date]>()(
+  ones.mapWithState((_, __, seen: State<Date>) => seen.update(new Date()), { timeout: '1h' }).stateSnapshots(),
+);
+ssc.accumulator().add(1);
+ssc.on('batchCompleted', ({ totalDelay, outputs }) => totalDelay + outputs[0]!.records);
+
+// @ts-expect-error A key that times out has no value.
+ones.mapWithState((_, n) => n.toFixed(), { timeout: '1h' });
+// @ts-expect-error The keys differ in type.
+ones.join(ssc.parallelize([[{ id: 1 }, 'x']]));
+// @ts-expect-error Only numbers and bigints add up by themselves.
+ssc.accumulator(new Set());
 // @ts-expect-error The check above can fail.
 isStreamOf<number>()(lines);
 // @ts-expect-error Only pairs can be reduced by key.
@@ -44,3 +87,23 @@ lines.reduceByKey((a) => a);
 lines.writeTo(postgresSink({ url: undefined, table: 't' }));
 // @ts-expect-error There is no such start.
 kafkaSource({ ...cluster, startAt: 'oldest' });
+
+declare function is<Expected>(): <T>(value: T, ...same: Same<T, Expected> extends true ? [] : [never]) => void;
+declare function lengths(words: DStream<string>): DStream<number>;
+
+is<Promise<string[][]>>()(runBatches([[1], []], (numbers) => numbers.map((n) => n.toFixed())));
+is<Promise<[string, number][][]>>()(runBatches([[['a', 1]]], (pairs) => pairs.reduceByKey((a, b) => a + b)));
+is<Promise<[number, [string, number]][][]>>()(runBatches({ a: [[[1, 'x']]], b: [[[1, 2]]] }, ({ a, b }) => a.join(b)));
+void testStreams([], lengths).then((run) => {
+  is<number[]>()(run.output().records());
+  run.input().feed(['a']);
+  // @ts-expect-error The input holds strings.
+  run.input().feed([1]);
+});
+void testStreams({ a: [[1]], b: [['x']] }, ({ a, b }) => a.union(b)).then((run) => {
+  is<(string | number)[]>()(run.output().records());
+  run.input('b').feed(['y']);
+  // @ts-expect-error There is no such input.
+  run.input('c');
+});
+void testPipeline(async (context) => context.accumulator(0n)).then((run) => is<bigint>()(run.built.value));

@@ -97,13 +97,13 @@ export class StreamingContext {
   }
 
   /** An RDD of `records`, cut into consecutive pieces of equal size. */
-  parallelize<T extends AnyRecord>(records: readonly T[], partitions: number = this.settings.partitions): RDD<T> {
+  parallelize<T extends AnyRecord>(records: readonly T[], partitions: number = this.defaultPartitions): RDD<T> {
     checkArgument('parallelize()', records, anArray);
     checkArgument('parallelize()', partitions, aPartitionCount);
     const edge = (piece: number): number => Math.floor((piece * records.length) / partitions);
     const pieces = Array.from({ length: partitions }, (_, piece) => records.slice(edge(piece), edge(piece + 1)));
     const actions = new Actions({ pipeline: this.settings.name ?? '', output: 'parallelize', time: 0 });
-    const settings = { partitions: this.settings.partitions, keyGroups: KEY_GROUPS, computeOnce: false };
+    const settings = { partitions: this.defaultPartitions, keyGroups: KEY_GROUPS, computeOnce: false };
     return RDD.of(arrayDataset(pieces), constantScope(settings, actions));
   }
 
@@ -171,6 +171,10 @@ export class StreamingContext {
   /** Stops for good. Rejects if the running batch fails or overruns; that batch then runs again at the next start. */
   stop(options: StopOptions = {}): Promise<void> {
     return this.lifecycle.stop(options);
+  }
+
+  private get defaultPartitions(): number {
+    return this.graph.plannedPartitions ?? this.settings.partitions;
   }
 
   private own(name: string, given: readonly DStream<unknown>[]): Stream[] {

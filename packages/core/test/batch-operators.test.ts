@@ -2,6 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { logSource, range } from './support/connectors.js';
 import {
   batchesOf,
+  deployments,
   failureOf,
   outage,
   outputOf,
@@ -308,6 +309,17 @@ describe('transform', () => {
       ssc.transform([stream, stream.map((n) => -n)], ([a, b], time) => b.union(a).map((n) => n * time)),
     );
     expect(result).toEqual([[-1_001_000, 1_001_000]]);
+  });
+
+  test('is replayed with the partitions that parallelize had, though the default has changed', async () => {
+    const run = deployments();
+    const build = (fails) => (stream, ssc) =>
+      stream
+        .transform(async (rdd) => ssc.parallelize(await rdd.collect()))
+        .glom()
+        .filter(() => !fails || JSON.parse('x'));
+    await failureOf(run([[1, 2]], build(true), { partitions: 1 }));
+    expect(await run([[3, 4]], build(false), { partitions: 2 })).toEqual([[[1, 2]], [[3], [4]]]);
   });
 
   test('must return an RDD', async () => {

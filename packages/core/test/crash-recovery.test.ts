@@ -19,9 +19,9 @@ const FAULTS: Fault[] = [
 const pick = seededRandom(1);
 const LOG = range(2).map(() => range(9).map(() => 'abcdefg'[Math.floor(pick() * 7)]));
 
-/** Three batches into two ledgers and a directory of files, through as many crashes as are asked for. */
+/** Three batches, through a window and state too, into ledgers and a directory of files, through as many crashes as are asked for. */
 async function survive(directory: string, crashes: [step: number, fault: Fault][], { durableSink = true } = {}) {
-  const [totals, words] = [emptyDatabase(), emptyDatabase()];
+  const [totals, words, kept] = [emptyDatabase(), emptyDatabase(), emptyDatabase()];
   const clock = virtualClock();
   const commit = (apply) => disk.step('sink commit', apply);
   const files = () => {
@@ -40,6 +40,12 @@ async function survive(directory: string, crashes: [step: number, fault: Fault][
     const counts = lines.map((word) => [word, 1]).reduceByKey((a, b) => a + b);
     counts.writeTo(ledgerSink(totals, { description: 'totals', commit }));
     counts.writeTo(fileSink({ prefix: join(directory, 'out', 'counts') }));
+    const recent = counts.reduceByKeyAndWindow((a, b) => a + b, '2s', { inverse: (a, b) => a - b });
+    const running = counts.mapWithState((_, count, state) => state.update((state.exists ? state.get() : 0) + count));
+    // Joined with the batch's own words, so that the empty batch after a late restart writes nothing.
+    counts
+      .join(recent.join(running.stateSnapshots()), { partitions: 1 })
+      .writeTo(ledgerSink(kept, { description: 'kept', commit }));
     if (durableSink) lines.writeTo(ledgerSink(words, { description: 'words', commit }));
     else lines.foreachPartition((records) => commit(() => words.rows.push(...records)));
     await ssc.runUntilCaughtUp().catch((error) => {
@@ -52,6 +58,7 @@ async function survive(directory: string, crashes: [step: number, fault: Fault][
   return {
     totals: totals.rows,
     words: words.rows,
+    kept: kept.rows,
     files: files().filter(withData),
     everVisible: [...visible].filter(withData),
   };
@@ -61,9 +68,21 @@ async function reference(root: string) {
   const expected = await survive(join(root, 'reference'), []);
   expect(expected.words.toSorted()).toEqual(LOG.flat().sort());
   expect(expected.totals.reduce((sum, [, count]) => sum + count, 0)).toBe(18);
+  expect(expected.kept).toHaveLength(expected.totals.length);
   expect(expected.files).toHaveLength(3);
   expect(new Set(disk.steps)).toEqual(
-    new Set(['mkdir', 'create', 'write', 'sync file', 'rename', 'sync directory', 'rm', 'rmdir', 'sink commit']),
+    new Set([
+      'mkdir',
+      'create',
+      'write',
+      'sync file',
+      'rename',
+      'sync directory',
+      'rm',
+      'unlink',
+      'rmdir',
+      'sink commit',
+    ]),
   );
   return { expected, steps: disk.steps };
 }

@@ -40,6 +40,17 @@ describe('an accumulator', () => {
     expect([...seen, inOutput.value, inTransform.value]).toEqual([10, 10, 10]);
   });
 
+  test('counts once in a parallelize that a transform gives to several outputs', async () => {
+    const ssc = testContext();
+    const seen = ssc.accumulator();
+    const stream = ssc
+      .queueStream([[1, 2]])
+      .transform(async (rdd) => ssc.parallelize(await rdd.collect()).map(() => seen.add(1)));
+    [stream, stream].forEach(batchesOf);
+    await ssc.runUntilCaughtUp();
+    expect(seen.value).toBe(2);
+  });
+
   test('may merge other values, even by changing them, and has its total as soon as the context has started', async () => {
     const run = deployments();
     const declare = (ssc) =>

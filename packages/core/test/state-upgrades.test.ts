@@ -130,6 +130,14 @@ describe('a change that would lose state or guess at it is refused:', () => {
     expect(await refused.instead((s) => [counter(s, huge), counter(s, large, { id })])).toBe('10000 101');
   });
 
+  test('giving its id to another kind of operator', async () => {
+    const { error } = await upgrade(
+      (s) => [counter(s, small, { id: 'n' })],
+      (s) => [s.map(small).mapWithState(small, { id: 'n' })],
+    );
+    expect(error.message).toMatch(/^GRAPH_STATE_DROPPED: mapWithState 'n' .* another kind of operator/);
+  });
+
   test('changing an id', async () => {
     const { error } = await upgrade(
       (s) => [counter(s, small, { id: 'old' })],
@@ -137,6 +145,17 @@ describe('a change that would lose state or guess at it is refused:', () => {
     );
     expect([error.code, error.fix]).toEqual(['GRAPH_AMBIGUOUS', expect.stringContaining("{ id: 'old' }")]);
   });
+});
+
+test('an operator that keeps its state through an edit is named in the log, once', async () => {
+  const run = deployments();
+  const notices: unknown[] = [];
+  for (const toPair of [small, large, large]) {
+    let context;
+    await run([[1]], (stream, ssc) => ((context = ssc), counter(stream, toPair)));
+    notices.push(context.lines.join().includes('is taken for an edit of updateStateByKey at'));
+  }
+  expect(notices).toEqual([false, true, false]);
 });
 
 test('operators that only their order tells apart are warned of', async () => {

@@ -1,3 +1,4 @@
+import { memoryCheckpoint } from '@millrace/core';
 import { describe, expect, test } from 'vitest';
 import { logSource, range } from './support/connectors.js';
 import {
@@ -23,6 +24,29 @@ test('windows count from the first batch, not from 1970, and from the same one a
   expect(await run([[1], [2], [3], [4]], build)).toEqual([[1, 2, 3]]);
   expect(await run([[5], [6]], build)).toEqual([[4, 5, 6]]);
   expect(times).toEqual([7000, 10_000]);
+});
+
+test.each([1, 2, 3, 8])(
+  'a window in %i partitions gives its batches oldest first, whichever partitions they came in',
+  async (partitions) => {
+    const ssc = testContext({ partitions });
+    const input = range(20).map((n) => ssc.parallelize(range(n % 3, 2 * n), 3));
+    const windows = batchesOf(ssc.queueStream(input).window('7s'));
+    await ssc.runUntilCaughtUp();
+    const records = await Promise.all(input.map((rdd) => rdd.collect()));
+    expect(windows).toEqual(range(20).map((n) => records.slice(Math.max(0, n - 6), n + 1).flat()));
+  },
+);
+
+test.each([
+  [[[1], [2], [3]], {}, 'With no checkpoint, they are lost.'],
+  [[[1], [2], [3]], { checkpoint: memoryCheckpoint() }, 'They stay in the checkpoint.'],
+  [[[1], [2], []], {}, undefined],
+])('a stop says what becomes of records whose window is not yet due', async (input, options, expected) => {
+  const ssc = testContext(options);
+  batchesOf(ssc.queueStream(input).window('2s', '2s'));
+  await ssc.runUntilCaughtUp();
+  expect(/not yet due\. (.*)/.exec(ssc.lines.join('\n'))?.[1]).toBe(expected);
 });
 
 test('options may stand in place of the slide', async () => {

@@ -5,7 +5,10 @@ import type { JournalState, Plan, SavedOperator } from './journal-state.js';
 const KEY = 'journal';
 
 export async function loadJournal(connection: CheckpointConnection, where: string): Promise<JournalState | undefined> {
-  const sealed = await connection.read(KEY);
+  return parse(await connection.read(KEY), where);
+}
+
+function parse(sealed: Uint8Array | undefined, where: string): JournalState | undefined {
   return sealed && migrate(JSON.parse(unseal(sealed, `The journal in ${where}`).toString()) as StoredJournal);
 }
 
@@ -23,8 +26,10 @@ export class Journal {
   private constructor(
     private readonly connection: CheckpointConnection,
     readonly epoch: number,
+    /** What the checkpoint held when it was opened. */
+    readonly found: JournalState | undefined,
     private current: JournalState,
-    private stored: JournalState,
+    private stored: Uint8Array,
   ) {}
 
   /**
@@ -40,14 +45,11 @@ export class Journal {
     resume(await loadJournal(connection, where));
     signal.throwIfAborted();
     const epoch = await connection.claim();
-    const saved = await loadJournal(connection, where);
+    const sealed = await connection.read(KEY);
+    const saved = parse(sealed, where);
     const resumed = resume(saved);
-    return new Journal(
-      connection,
-      epoch,
-      resumed,
-      saved ?? { ...resumed, name: undefined, sources: [], outputs: [], operators: [] },
-    );
+    const blank = { ...resumed, name: undefined, sources: [], outputs: [], operators: [] };
+    return new Journal(connection, epoch, saved, resumed, sealed ?? seal(Buffer.from(JSON.stringify(blank))));
   }
 
   get state(): JournalState {
@@ -56,13 +58,17 @@ export class Journal {
 
   /** Makes a change durable before it shows in `state`. */
   async save(change: Partial<JournalState>): Promise<void> {
+    const text = JSON.stringify({ ...this.current, ...change });
+    const sealed = seal(Buffer.from(text));
+    await this.connection.write(this.epoch, KEY, sealed);
+    this.stored = sealed;
     // Read back, so that a first run sees its plan exactly as a replay will.
-    this.current = this.stored = JSON.parse(await this.write({ ...this.current, ...change })) as JournalState;
+    this.current = JSON.parse(text) as JournalState;
   }
 
   /** Throws unless this epoch still stands. It stores nothing new, so a program that fails to start leaves no trace. */
   async checkEpoch(): Promise<void> {
-    await this.write(this.stored);
+    await this.connection.write(this.epoch, KEY, this.stored);
   }
 
   plan(plan: Plan, interval: number): Promise<void> {
@@ -85,11 +91,5 @@ export class Journal {
         return { ...output, writes: { ...output.writes, ...Object.fromEntries(partitions.map((p) => [p, { time }])) } };
       }),
     });
-  }
-
-  private async write(state: JournalState): Promise<string> {
-    const text = JSON.stringify(state);
-    await this.connection.write(this.epoch, KEY, seal(Buffer.from(text)));
-    return text;
   }
 }

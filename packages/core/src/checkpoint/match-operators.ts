@@ -93,8 +93,12 @@ function clearLinks(
 
 /** A new id is how a user says "this is another operator", unless all the old code is still there. */
 function mayBecome(old: SavedOperator, operator: Operator): boolean {
-  const stillThere = (trait: string): boolean => operator.traits.includes(trait);
   const sources = old.traits.filter(isSource);
-  if (sources.length > 0 && !sources.some(stillThere)) return false;
-  return operator.id === undefined || (old.id === undefined && old.traits.filter(isCode).every(stillThere));
+  if (sources.length > 0 && !sources.some((trait) => operator.traits.includes(trait))) return false;
+  return operator.id === undefined || (old.id === undefined && !wasEdited(old, operator));
+}
+
+/** Whether some function of the old operator, or of a step before it, is gone. */
+export function wasEdited(old: Operator, operator: Operator): boolean {
+  return old.traits.some((trait) => isCode(trait) && !operator.traits.includes(trait));
 }

@@ -1,4 +1,4 @@
-import type { Acknowledgements } from './acknowledgements.js';
+import type { Acknowledgements, Refusal } from './acknowledgements.js';
 import type { JournalState, LogName, Operator, SavedOperator } from './journal-state.js';
 import { matchOperators } from './match-operators.js';
 import { newKey } from './match-parts.js';
@@ -60,23 +60,33 @@ function checkDropped(
       (old.logs.keys !== undefined && hasRival(old)),
   );
   if (atStake.length === 0) return;
-  const names = atStake.map(({ label }) => label).join(' and ');
-  const ids = atStake.map(({ id, key, label }) => `{ id: '${id ?? key}' } to the successor of ${label}`).join(', and ');
-  const otherwise = 'delete that state for good';
-  acknowledged.require(
-    atStake.some(hasRival)
-      ? {
-          code: 'GRAPH_AMBIGUOUS',
-          what: `The program has changed, and it is not clear which operator should have the state of ${names}.`,
-          fix: `In the operator's last argument, give ${ids}.`,
-          otherwise,
-        }
-      : {
-          code: 'GRAPH_STATE_DROPPED',
-          what: `The checkpoint holds the state of ${names}, which the program no longer has, or which leads to no output.`,
-          fix: `Put it back, with an output and the same kind of operator: give ${ids}.`,
-          otherwise,
-        },
-    [state.id, atStake.map(({ key, serial }) => [key, serial])],
-  );
+  const refusal = { ...explainDropped(atStake, added), otherwise: 'delete that state for good' };
+  acknowledged.require(refusal, [state.id, atStake.map(({ key, serial }) => [key, serial])]);
+}
+
+function explainDropped(dropped: readonly SavedOperator[], added: readonly Operator[]): Omit<Refusal, 'otherwise'> {
+  const names = dropped.map(({ label }) => label).join(' and ');
+  const ids = dropped.map(({ id, key, label }) => `{ id: '${id ?? key}' } to the successor of ${label}`).join(', and ');
+  for (const old of dropped) {
+    const namesake = added.find(({ id }) => id === (old.id ?? old.key));
+    if (namesake === undefined) continue;
+    return {
+      code: 'GRAPH_STATE_DROPPED',
+      what: `${namesake.label} cannot take over the state of ${old.label}, which is another kind of operator.`,
+      fix: `Keep ${old.kind}, or add the new operator beside it under another id.`,
+    };
+  }
+  if (dropped.some((old) => added.some(({ kind }) => kind === old.kind))) {
+    return {
+      code: 'GRAPH_AMBIGUOUS',
+      what: `The program has changed, and it is not clear which operator should have the state of ${names}.`,
+      fix: `In the operator's last argument, give ${ids}.`,
+    };
+  }
+  const unused = dropped.every(({ kind }) => kind === 'accumulator') ? '' : ', or which leads to no output';
+  return {
+    code: 'GRAPH_STATE_DROPPED',
+    what: `The checkpoint holds the state of ${names}, which the program no longer has${unused}.`,
+    fix: `Put it back, and give ${ids}.`,
+  };
 }

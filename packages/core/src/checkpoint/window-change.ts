@@ -28,7 +28,7 @@ export function checkWindowChange(
       code: 'WINDOW_CHANGED',
       what: `${change}, ${trouble}.`,
       fix: `Go back to the earlier ${describe(span) === describe(old.span) ? 'interval' : 'values'}, or keep this window and add the new one beside it, with an id of its own, until that has filled.`,
-      otherwise: 'go on with the records that it holds, and accept that',
+      otherwise: 'go on all the same, with the records that it holds',
     },
     [state.id, old.key, old.span, span, schedule.zeroTime],
   );

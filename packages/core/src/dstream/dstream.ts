@@ -200,7 +200,7 @@ export class DStream<T> {
     );
   }
 
-  /** At each slide, the records of the batches in the last `length`. Both are multiples of this stream's slide. */
+  /** At each slide, the records of the batches in the last `length`, oldest first. Both are multiples of this stream's slide. */
   window(length: Duration, ...rest: SlideAndOptions<ShuffleOptions>): DStream<T> {
     return new DStream(windows.window(this.window, this.stream, [length, ...rest]));
   }
@@ -245,8 +245,11 @@ export class DStream<T> {
     );
   }
 
-  /** Calls `fn` for every key in every batch, and gives all the state. Returning undefined deletes the key. */
-  updateStateByKey<K, V, S extends AnyRecord>(
+  /**
+   * Calls `fn` for every key in every batch, and gives all the state. Returning undefined deletes the key.
+   * Annotate `state` if its type is not that of the values.
+   */
+  updateStateByKey<K, V, S extends AnyRecord = V>(
     this: Pairs<K, V>,
     fn: (values: V[], state: S | undefined, key: K, time: number) => S | undefined,
     options: StateOptions<K, S> = {},
@@ -254,13 +257,17 @@ export class DStream<T> {
     return new DStream(updateStateByKey(this.updateStateByKey, this.stream, fn, options));
   }
 
-  /** Calls `fn` for each record, with its key's state, and once with no value when a key times out. Undefined emits nothing. */
-  mapWithState<K, V, S, U extends AnyRecord | void>(
+  /**
+   * Calls `fn` for each record, with its key's state. Returning undefined emits nothing.
+   * Annotate `state` as `State<Yours>` if its type is not that of the values.
+   */
+  mapWithState<K, V, U extends AnyRecord | void, S = V>(
     this: Pairs<K, V>,
     fn: (key: K, value: V, state: State<S>, time: number) => U,
     options?: MapWithStateOptions<K, S> & { timeout?: undefined },
   ): MapWithStateDStream<K, S, Exclude<U, undefined | void>>;
-  mapWithState<K, V, S, U extends AnyRecord | void>(
+  /** With a `timeout`, `fn` is also called once, with no value, when a key has been idle that long. */
+  mapWithState<K, V, U extends AnyRecord | void, S = V>(
     this: Pairs<K, V>,
     fn: (key: K, value: V | undefined, state: State<S>, time: number) => U,
     options?: MapWithStateOptions<K, S>,

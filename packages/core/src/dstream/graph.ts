@@ -108,6 +108,8 @@ export class Graph {
   readonly history = new History();
   /** How long every stream's batches are kept for `slice`. */
   remember: number | undefined;
+  /** The default partition count of the batch that is running, which in a replay may not be the context's. */
+  plannedPartitions: number | undefined;
   frozen = false;
 
   /** In the order declared, so each comes after its parents. */

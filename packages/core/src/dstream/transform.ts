@@ -39,7 +39,8 @@ export function transform(method: PublicMethod, parents: readonly Stream[], fn: 
         scope.end();
       }
       for (const input of inputs) await input.expect(result.reads.get(input.dataset) ?? 0, batch);
-      return dataset;
+      // A constant is computed by each of its consumers, and whole by each worker that joins it. Accumulators would count that.
+      return batch.rddSettings.computeOnce ? overPartitions(dataset, (job, p) => dataset.compute(job, p)) : dataset;
     },
   });
 }

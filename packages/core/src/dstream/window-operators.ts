@@ -33,7 +33,7 @@ type Reducing = ReduceByKeyWindowOptions<unknown, unknown>;
 export function window(method: PublicMethod, parent: Stream, given: Arguments<ShuffleOptions>): Stream {
   const { span, options } = windowArguments(method, parent, given, SHUFFLE_RULES);
   const label = labelOf(method, options.id);
-  const admit = admitRecords(label);
+  const admit = admitRecords(label, span);
   return addWindow(parent, {
     kind: 'window',
     label,

@@ -1,5 +1,5 @@
 import type { LogName, Span } from '../checkpoint/journal-state.js';
-import { UNKEYED_LANES, type SliceDraft } from '../checkpoint/state/slice-log.js';
+import { placeOfBatch, type SliceDraft } from '../checkpoint/state/slice-log.js';
 import type { Partitioner } from '../data/partitioner.js';
 import { arrayDataset, drain, type Dataset } from '../rdd/dataset.js';
 import type { Job } from '../rdd/job.js';
@@ -14,7 +14,7 @@ import type { Batch, StatefulOperator, StreamNode } from './graph.js';
 // Every window has two nodes: a hidden one that takes in each batch of its parent, and one that fires at each slide.
 
 /** Puts one batch of the window's input in its new slice. Every worker calls it. */
-export type Admit = (job: Job, input: Dataset, partitioner: Partitioner, slices: SliceDraft) => Promise<void>;
+export type Admit = (batch: Batch, input: Dataset, partitioner: Partitioner, slices: SliceDraft) => Promise<void>;
 
 export interface WindowDefinition {
   readonly kind: string;
@@ -44,7 +44,7 @@ export function addWindow(parent: Stream, definition: WindowDefinition): Stream 
       const { job, time, schedule } = batch;
       const slices = batch.slices(operator);
       const inSomeWindow = schedule.isDue(span.slide, time) || schedule.dueAfter(span.slide, time) - time < span.length;
-      if (inSomeWindow) await definition.admit(job, input!, batch.partitioner(shuffle), slices);
+      if (inSomeWindow) await definition.admit(batch, input!, batch.partitioner(shuffle), slices);
       else await drain(job, input!);
       definition.advance?.(batch, operator);
       return arrayDataset([]);
@@ -60,14 +60,18 @@ export function addWindow(parent: Stream, definition: WindowDefinition): Stream 
   return { graph, node: graph.addStream(fired) };
 }
 
-/** All that the window holds, oldest first within each partition. */
+/** All that the window holds, oldest first within each partition, and across partitions if it has no keys. */
 export function contents(batch: Batch, operator: StatefulOperator): Dataset {
   const slices = batch.slices(operator);
+  const { partitions } = batch.partitioner(operator.shuffle);
+  const first = operator.unkeyed ? placeOfBatch(batch.time, operator.span!.length, partitions) + 1 : 0;
+  const places = Array.from({ length: partitions }, (_, partition) => (first + partition) % partitions);
   return {
-    partitions: batch.partitioner(operator.shuffle).partitions,
+    partitions,
+    places,
     prepare: () => Promise.resolve(),
     *compute(job, partition) {
-      for (const [records, time] of slices.read('inside', partition)) {
+      for (const [records, time] of slices.read('inside', places[partition]!)) {
         job.signal.throwIfAborted();
         if (time < batch.time) job.carriedRecords += records.length;
         yield records;
@@ -77,27 +81,27 @@ export function contents(batch: Batch, operator: StatefulOperator): Dataset {
   };
 }
 
-/** Records stay together and in order, as their input partition had them. */
-export function admitRecords(label: string): Admit {
-  return async (job, input, { partitions }, slices) => {
+/** A batch stays together, and in order. */
+export function admitRecords(label: string, { length }: Span): Admit {
+  return ({ job, time }, input, { partitions }, slices) => {
+    const place = placeOfBatch(time, length, partitions);
     const moved = new ShuffledDataset(input, partitions, label, async (_job, partition, writer) => {
       for await (const chunk of input.compute(job, partition)) {
-        for (const record of chunk) writer.add((partition % UNKEYED_LANES) % partitions, record);
+        for (const record of chunk) writer.add(place, record);
         await writer.flush();
       }
     });
-    await admitBlocks(job, moved, slices, (_partition, from) => from % UNKEYED_LANES);
+    return admitBlocks(job, moved, slices);
   };
 }
 
 export function admitPairs(label: string): Admit {
-  return (job, input, partitioner, slices) =>
-    admitBlocks(job, partitionPairs(input, label, partitioner), slices, (partition) => partition);
+  return ({ job }, input, partitioner, slices) => admitBlocks(job, partitionPairs(input, label, partitioner), slices);
 }
 
 /** One partial result for each key. */
 export function admitReduced(reducer: Reducer): Admit {
-  return async (job, input, partitioner, slices) => {
+  return async ({ job }, input, partitioner, slices) => {
     const reduced = reduceByKey(input, reducer, partitioner);
     await reduced.prepare(job);
     for (const partition of job.ownPartitions(reduced)) {
@@ -109,16 +113,11 @@ export function admitReduced(reducer: Reducer): Admit {
   };
 }
 
-async function admitBlocks(
-  job: Job,
-  shuffled: ShuffledDataset,
-  slices: SliceDraft,
-  laneOf: (partition: number, input: number) => number,
-): Promise<void> {
+async function admitBlocks(job: Job, shuffled: ShuffledDataset, slices: SliceDraft): Promise<void> {
   await shuffled.prepare(job);
   for (const partition of job.ownPartitions(shuffled)) {
     const blocks = await shuffled.blocksOf(job, partition);
     job.signal.throwIfAborted();
-    for (const { input, body } of blocks) slices.add(laneOf(partition, input), body);
+    for (const block of blocks) slices.add(partition, block);
   }
 }

@@ -25,12 +25,6 @@ export class ShuffleWriter {
   }
 }
 
-export interface Block {
-  /** The partition that it was made from. */
-  readonly input: number;
-  readonly body: Uint8Array;
-}
-
 type BlockHeader = [input: number, partition: number];
 
 /**
@@ -50,13 +44,13 @@ export class ShuffledDataset implements Dataset {
   }
 
   async *compute(job: Job, partition: number): AsyncIterable<Chunk> {
-    for (const { body } of await this.blocksOf(job, partition)) {
+    for (const block of await this.blocksOf(job, partition)) {
       job.signal.throwIfAborted();
-      yield decodeBlock(body);
+      yield decodeBlock(block);
     }
   }
 
-  async blocksOf(job: Job, partition: number): Promise<readonly Block[]> {
+  async blocksOf(job: Job, partition: number): Promise<readonly Uint8Array[]> {
     return (await this.blocks(job)).get(partition) ?? [];
   }
 
@@ -64,11 +58,11 @@ export class ShuffledDataset implements Dataset {
     return Promise.resolve(`a record in partition ${partition} of ${this.label}`);
   }
 
-  private blocks(job: Job): Promise<Map<number, Block[]>> {
+  private blocks(job: Job): Promise<Map<number, Uint8Array[]>> {
     return job.stateOf(this, () => this.exchange(job));
   }
 
-  private async exchange(job: Job): Promise<Map<number, Block[]>> {
+  private async exchange(job: Job): Promise<Map<number, Uint8Array[]>> {
     await this.parent.prepare(job);
     const messages = await job.round(async (send) => {
       for (const input of job.ownPartitions(this.parent)) {
@@ -84,11 +78,11 @@ export class ShuffledDataset implements Dataset {
       }
     });
     messages.sort((a, b) => (a.header as BlockHeader)[0] - (b.header as BlockHeader)[0]);
-    const blocks = new Map<number, Block[]>();
+    const blocks = new Map<number, Uint8Array[]>();
     for (const { header, body } of messages) {
-      const [input, partition] = header as BlockHeader;
+      const [, partition] = header as BlockHeader;
       if (!blocks.has(partition)) blocks.set(partition, []);
-      blocks.get(partition)!.push({ input, body: body! });
+      blocks.get(partition)!.push(body!);
       job.heldBytes += body!.byteLength;
     }
     return blocks;

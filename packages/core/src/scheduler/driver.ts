@@ -9,7 +9,8 @@ import { unlessAborted } from './abort.js';
 
 import { Cycle } from './cycle.js';
 import { DriverState } from './driver-state.js';
-import { checkProgram, logGuarantee, outlineOf, warnOfTwins } from './program.js';
+import { logEditedOperators, logGuarantee, logPendingWindows, warnOfTwins } from './notices.js';
+import { checkProgram, outlineOf } from './program.js';
 import { throughOutages } from './retry.js';
 import { storeOf, type Settings } from './settings.js';
 import { Team } from './team.js';
@@ -63,9 +64,12 @@ export class Driver {
       );
       logGuarantee(this.graph, this.settings);
       warnOfTwins(this.journal!.state, this.settings);
+      logEditedOperators(this.journal!.found, this.journal!.state, this.settings);
       onStarted();
       this.settings.events.emit('streamingStarted', { time: clock.now() });
-      await this.runBatches(this.journal!, this.cycle!, untilCaughtUp);
+      await this.runBatches(this.journal!, this.cycle!, untilCaughtUp).finally(() =>
+        logPendingWindows(this.journal!.state, this.settings),
+      );
     } catch (error) {
       if (error === STOPPED) return;
       if (!this.halting.signal.aborted) await this.checkNotFenced();

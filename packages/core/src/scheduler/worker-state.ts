@@ -86,7 +86,7 @@ export class WorkerState {
   ): Promise<Logs> {
     const { operator } = this.nodes[index]!;
     const saved = view.operators[index]!;
-    const slices = new SliceLog(share, operator.unkeyed !== true, this.keeper);
+    const slices = new SliceLog(share, operator.span?.length ?? 0, operator.unkeyed !== true, this.keeper);
     const logs = { partitions: share.partitioner.partitions, keys: new KeyedTable(share), slices };
     try {
       for (const name of operator.logs) {
@@ -127,7 +127,7 @@ export class AttemptState {
       const pace = interval === undefined ? undefined : { interval, step: slide };
       this.keys.set(operator, new KeyedDraft(held.keys, this.time, logs.keys === undefined, pace));
     }
-    if (span !== undefined) this.slices.set(operator, new SliceDraft(held.slices, this.time, span.length));
+    if (span !== undefined) this.slices.set(operator, new SliceDraft(held.slices, this.time));
     for (const name of operator.logs) this.all.push({ serial, name, draft: this[name].get(operator)! });
   }
 

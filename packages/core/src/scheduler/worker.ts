@@ -103,12 +103,14 @@ export class Worker {
       };
     };
     this.acceptAdditions(true);
+    graph.plannedPartitions = plan.partitions;
     try {
       const working = work();
       this.lastAttempt = working.catch(() => undefined);
       return await unlessAborted(working, signal);
     } finally {
       this.acceptAdditions(false);
+      graph.plannedPartitions = undefined;
       batch.close();
     }
   }

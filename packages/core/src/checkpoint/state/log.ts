@@ -1,6 +1,6 @@
 import type { Partitioner } from '../../data/partitioner.js';
 
-/** One block of a change set. A window's says which lane it is in, and of how many partitions. */
+/** One block of a change set. A window's says which partition it was written for, and of how many. */
 export interface Section {
   readonly lane: number;
   readonly lanes: number;

@@ -3,6 +3,7 @@ import { decodeBlock, encodeBlock } from '../../data/serialization.js';
 import type { ChangeSet, Draft, Section, Share } from './log.js';
 
 interface Piece {
+  /** The partition that it was written for. */
   readonly lane: number;
   readonly block: KeptBlock;
 }
@@ -13,8 +14,13 @@ interface Slice {
   readonly pieces: Map<number, Piece[]>;
 }
 
-/** The lanes of a window whose records have no key. A lane is a partition of its input, and keeps that order. */
-export const UNKEYED_LANES = 1024;
+/**
+ * Where a window whose records have no key puts a batch. Its places take turns at stretches of time, short enough that the
+ * window never holds two stretches of one place: so reading the places in turn gives the batches oldest first.
+ */
+export function placeOfBatch(time: number, length: number, places: number): number {
+  return places === 1 ? 0 : Math.floor(time / Math.ceil(length / (places - 1))) % places;
+}
 
 /** A window's committed slices, oldest first. */
 export class SliceLog {
@@ -22,7 +28,8 @@ export class SliceLog {
 
   constructor(
     readonly share: Share,
-    readonly keyed: boolean,
+    readonly length: number,
+    private readonly keyed: boolean,
     readonly keeper: BlockKeeper,
   ) {}
 
@@ -33,7 +40,8 @@ export class SliceLog {
       if (this.slices.at(-1)?.time !== time) this.slices.push({ time, pieces: new Map() });
       addPiece(this.slices.at(-1)!, partition, { lane, block: this.keeper.keep(bytes) });
     };
-    if (!this.keyed || lanes === partitioner.partitions) return place(lane % partitioner.partitions, block);
+    if (!this.keyed) return place(placeOfBatch(time, this.length, partitioner.partitions), block);
+    if (lanes === partitioner.partitions) return place(lane, block);
     const moved = new Map<number, unknown[]>();
     for (const pair of decodeBlock(block) as [unknown, unknown][]) {
       const partition = partitioner.partitionOf(pair[0]);
@@ -57,19 +65,16 @@ export class SliceDraft implements Draft {
   constructor(
     private readonly log: SliceLog,
     private readonly time: number,
-    private readonly length: number,
   ) {
     this.entering = { time, pieces: new Map() };
-    const firstKept = log.slices.findIndex((slice) => slice.time > time - length);
+    const firstKept = log.slices.findIndex((slice) => slice.time > time - log.length);
     this.left = firstKept < 0 ? log.slices.length : firstKept;
   }
 
-  /** With keys, a lane is a partition of the window. */
-  add(lane: number, block: Uint8Array): void {
-    const { keyed, keeper, share } = this.log;
-    const { partitions } = share.partitioner;
-    addPiece(this.entering, lane % partitions, { lane, block: keeper.keep(block) });
-    this.sections.push({ lane, lanes: keyed ? partitions : UNKEYED_LANES, block });
+  add(partition: number, block: Uint8Array): void {
+    const { keeper, share } = this.log;
+    addPiece(this.entering, partition, { lane: partition, block: keeper.keep(block) });
+    this.sections.push({ lane: partition, lanes: share.partitioner.partitions, block });
   }
 
   /** Each chunk of a partition, decoded afresh, with its batch's time. */
@@ -85,7 +90,7 @@ export class SliceDraft implements Draft {
   }
 
   changeSet(): ChangeSet {
-    return { sections: this.sections.splice(0), keepFrom: this.time - this.length + 1 };
+    return { sections: this.sections.splice(0), keepFrom: this.time - this.log.length + 1 };
   }
 
   commit(): void {
