@@ -62,7 +62,11 @@ describe('an install outside the checkout', () => {
   beforeAll(() => shell(clone, 'npm pack --workspaces --include-workspace-root'), SLOW.timeout);
 
   test.each([
-    ["the packages' tarballs", () => `${clone}/millrace-{core,cli,kafka,postgres,file}-*.tgz`, (code: string) => code],
+    [
+      "the packages' tarballs",
+      () => `${clone}/millrace-{core,cli,testing,kafka,postgres,file}-*.tgz`,
+      (code: string) => code,
+    ],
     ['the root tarball', () => `${clone}/millrace-[0-9]*.tgz`, rootNames],
     ['a git URL', () => `git+file://${clone}`, rootNames],
   ])('from %s has types and runs the Kafka example', SLOW, async (_, what, rename) => {

@@ -124,7 +124,7 @@ export class Harness<Program> implements TestRun<Program> {
     return this.step('restore()', async () => {
       checkOptions('restore', options, RESTORE_RULES);
       const { life, program, overrides } = this.current;
-      if (life.end === undefined) {
+      if (await life.isRunning()) {
         throw new MillraceError('TEST_STILL_RUNNING', 'restore() was called on a pipeline that is running.', {
           fix: 'Await crash() or stop() first.',
         });
@@ -182,9 +182,7 @@ export class Harness<Program> implements TestRun<Program> {
 
   private async nextTick(): Promise<number> {
     const { life } = this.current;
-    // The context may have been stopped directly, and still be closing.
-    if (life.end === undefined) await life.settle();
-    if (life.end !== undefined || this.clock.alarm === undefined) throw notRunning(life);
+    if (!(await life.isRunning()) || this.clock.alarm === undefined) throw notRunning(life);
     return this.clock.alarm;
   }
 

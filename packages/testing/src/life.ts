@@ -90,6 +90,12 @@ export class Life {
     if (this.end.error !== undefined) throw this.end.error;
   }
 
+  /** It waits for a context that was stopped directly and is still closing. */
+  async isRunning(): Promise<boolean> {
+    if (this.end === undefined) await this.settle();
+    return this.end === undefined;
+  }
+
   /** From this moment it changes nothing in the checkpoint. */
   async kill(): Promise<void> {
     this.killed = true;

@@ -16,7 +16,7 @@ export interface CrashOptions {
   midBatch?: boolean;
 }
 
-/** The options of `restore()`. The program and the overrides also hold for later restores. */
+/** The options of `restore()`. Once it has started, the program and the overrides hold for later restores. */
 export interface RestoreOptions<Program> extends Overrides {
   /** How far the clock moves before the pipeline starts again. Default 0. */
   downtime?: Duration;
