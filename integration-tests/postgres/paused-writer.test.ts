@@ -1,5 +1,7 @@
+import { cpSync } from 'node:fs';
 import { memoryCheckpoint } from '@millrace/core';
 import { expect, test } from 'vitest';
+import { scratchDirectory } from '../../test-support/scratch.js';
 import { COMMIT, faultyProxy } from './faulty-proxy.js';
 import { databaseWith, eventually, failureOf, range } from './pipeline.js';
 
@@ -38,4 +40,20 @@ test('a start ends no transaction of another pipeline', async () => {
   await paused;
   expect(db.warnings()).toBe('');
   expect(await db.values('SELECT n FROM t ORDER BY n')).toEqual([1, 2, 3]);
+});
+
+test('nor one of the pipeline whose checkpoint it is a copy of, if it writes to another schema', async () => {
+  const db = await databaseWith('CREATE TABLE t (n int); CREATE SCHEMA v2; CREATE TABLE v2.t (n int)');
+  const [original, copy] = [scratchDirectory(), scratchDirectory()];
+  const proxy = await faultyProxy(db.url, 'stall', COMMIT);
+  await db.run([], { context: { checkpoint: original } });
+  cpSync(original, copy, { recursive: true });
+  const paused = db.run([[{ n: 1 }]], { url: proxy.url, context: { checkpoint: original } });
+  await eventually(() => proxy.triggered).toBe(true);
+  // Twice, so that the copy's epoch is the later one.
+  for (const batches of [[], [[{ n: 2 }]]]) await db.run(batches, { table: 'v2.t', context: { checkpoint: copy } });
+  proxy.resume();
+  await paused;
+  expect(db.warnings()).toBe('');
+  expect(await db.values('SELECT n FROM t UNION ALL SELECT n FROM v2.t')).toEqual([1, 2]);
 });

@@ -30,7 +30,7 @@ export class PostgresConnection implements SinkConnection<unknown> {
     this.ledger = context.checkpoint && new Ledger(session, table.schema, context.pipeline, context.checkpoint);
     this.loader = target.key.length === 0 ? new Appender(session, table) : new Upserter(session, table, target);
     this.encoder = new RowEncoder(table, target);
-    this.staleWriters = new StaleWriters(session, context);
+    this.staleWriters = new StaleWriters(session, table.schema, context);
   }
 
   static async open(target: Target, context: SinkContext): Promise<PostgresConnection> {

@@ -13,9 +13,11 @@ export class StaleWriters {
 
   constructor(
     private readonly session: Session,
+    schema: string,
     { pipeline, output, checkpoint }: SinkContext,
   ) {
-    const owner = JSON.stringify([pipeline, output, checkpoint?.id]);
+    // A copy of the checkpoint may be running beside this one, on a ledger in another schema.
+    const owner = JSON.stringify([schema, pipeline, output, checkpoint?.id]);
     this.family = `millrace ${createHash('sha256').update(owner).digest('hex').slice(0, 20)}`;
     this.epoch = checkpoint?.epoch ?? 0;
   }
