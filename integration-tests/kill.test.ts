@@ -8,7 +8,7 @@ const SEED = 2026;
 const KILLS = 20;
 
 /** Kills the pipeline again and again while orders arrive, lets it catch up, and compares each total with the truth. */
-async function killRepeatedly(...edits: Edit[]) {
+async function killRepeatedly(edits: Edit[] = [], lastRuns = 1) {
   const pipeline = await spendPipeline(...edits);
   const trap = await commitTrap(pipeline.database.url);
   const env = { DATABASE_URL: trap.url };
@@ -34,7 +34,9 @@ async function killRepeatedly(...edits: Edit[]) {
     if (stderr.includes('runs again')) replays++;
   }
   const truth = await orders.finish();
-  expect(await pipeline.run({ env, args: ['--until-caught-up'] }).exited).toMatchObject({ status: 0 });
+  for (let run = 0; run < lastRuns; run++) {
+    expect(await pipeline.run({ env, args: ['--until-caught-up'] }).exited).toMatchObject({ status: 0 });
+  }
   // Every kill at a commit leaves a batch to replay; the last one's replay is the final run.
   expect(replays).toBeGreaterThanOrEqual(KILLS / 2 - 1);
   expect(Object.keys(truth)).toHaveLength(200);
@@ -48,6 +50,22 @@ async function killRepeatedly(...edits: Edit[]) {
 
 test('the totals are exact after 20 SIGKILLs, half of them as the sink commits', { timeout: 400_000 }, async () => {
   expect(await killRepeatedly()).toEqual({ doubled: [], short: [] });
+});
+
+const THROUGH_STATE = `.window('400ms', '400ms')
+  .reduceByKeyAndWindow((a, b) => a + b, '400ms')
+  .mapWithState((customer, cents, total) => {
+    total.update((total.exists ? total.get() : 0) + cents);
+    return [customer, total.get()];
+  })`;
+
+test('so are totals that pass through windows and state, and overwrite their rows', { timeout: 400_000 }, async () => {
+  const edits: Edit[] = [
+    ['.reduceByKey((a, b) => a + b)', THROUGH_STATE],
+    [", increment: ['cents']", ''],
+  ];
+  // The second run's batch lets out a window that was not yet due at the end of the first.
+  expect(await killRepeatedly(edits, 2)).toEqual({ doubled: [], short: [] });
 });
 
 const PLAIN_INSERT = `.foreachPartition(async (rows) => {
@@ -64,13 +82,13 @@ test(
   'the same check finds duplicates when a plain INSERT takes the place of the sink',
   { timeout: 400_000 },
   async () => {
-    const { doubled, short } = await killRepeatedly(
+    const { doubled, short } = await killRepeatedly([
       [
         /^/,
         "import pg from 'pg';\nconst pool = new pg.Pool({ connectionString: process.env.DATABASE_URL, max: 1 });\n",
       ],
       [/\.writeTo\(.*/, PLAIN_INSERT.replaceAll('$', '$$$$')],
-    );
+    ]);
     expect(doubled.length).toBeGreaterThan(0);
     expect(short).toEqual([]);
   },
