@@ -44,7 +44,7 @@ isStreamOf<[string, number]>()(lines.mapAsync(async (line) => [line, await Promi
 isStreamOf<[string, number]>()(lines.countByValueAndWindow('1m', { id: 'lines' }));
 isStreamOf<[string, number[]]>()(
   ones.combineByKey(
-    (n) => [n].concat(),
+    (n) => [n],
     (all, n) => [...all, n],
     (a, b) => [...a, ...b],
   ),
@@ -69,6 +69,9 @@ const alerts = ones.mapWithState((key, n, total) => {
 isStreamOf<[string, number]>()(alerts);
 isStreamOf<[string, Date]>()(
   ones.mapWithState((_, __, seen: State<Date>) => seen.update(new Date()), { timeout: '1h' }).stateSnapshots(),
+);
+isStreamOf<[string, [number, number]]>()(
+  ones.mapValues((n) => [n, 1]).reduceByKey((a, b) => [a[0] + b[0], a[1] + b[1]]),
 );
 ssc.accumulator().add(1);
 ssc.on('batchCompleted', ({ totalDelay, outputs }) => totalDelay + outputs[0]!.records);

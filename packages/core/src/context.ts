@@ -4,7 +4,7 @@ import { MillraceError } from './contracts/errors.js';
 import type { Source } from './contracts/source.js';
 import type { AnyRecord, Duration } from './contracts/values.js';
 import { spanOf } from './data/duration.js';
-import { KEY_GROUPS } from './data/key-groups.js';
+
 import { checkArgument, checkOptions } from './data/options.js';
 import { aFunction, aName, anArray, aPartitionCount, aRate, aSource } from './data/rules.js';
 import { Accumulator, type AccumulatorOptions } from './dstream/accumulator.js';
@@ -13,12 +13,10 @@ import { checkOwn, combine, type Stream } from './dstream/derive.js';
 import { checkedId, DStream, someStreams, type IdOptions, type Transformed } from './dstream/dstream.js';
 import { Graph } from './dstream/graph.js';
 import { queueSource } from './dstream/queue-source.js';
+import { RddFactory } from './dstream/rdd-factory.js';
 import { transform } from './dstream/transform.js';
 import { Lifecycle, type StopOptions } from './lifecycle.js';
-import { Actions } from './rdd/actions.js';
-import { arrayDataset } from './rdd/dataset.js';
-import { RDD } from './rdd/rdd.js';
-import { constantScope } from './rdd/scope.js';
+import type { RDD } from './rdd/rdd.js';
 import { labelOf } from './rdd/steps.js';
 import { union } from './rdd/union.js';
 import type { StreamingEvents } from './scheduler/events.js';
@@ -44,7 +42,8 @@ export class StreamingContext {
 
   constructor(options: ContextOptions) {
     this.settings = settingsOf(options);
-    this.graph = new Graph(this.settings.interval, options.substitute);
+    const { interval, name = '', partitions } = this.settings;
+    this.graph = new Graph(interval, new RddFactory(name, partitions), options.substitute);
     this.lifecycle = new Lifecycle(this.graph, this.settings);
   }
 
@@ -97,14 +96,15 @@ export class StreamingContext {
   }
 
   /** An RDD of `records`, cut into consecutive pieces of equal size. */
-  parallelize<T extends AnyRecord>(records: readonly T[], partitions: number = this.defaultPartitions): RDD<T> {
+  parallelize<T extends AnyRecord>(
+    records: readonly T[],
+    partitions: number = this.graph.rdds.settings.partitions,
+  ): RDD<T> {
     checkArgument('parallelize()', records, anArray);
     checkArgument('parallelize()', partitions, aPartitionCount);
     const edge = (piece: number): number => Math.floor((piece * records.length) / partitions);
     const pieces = Array.from({ length: partitions }, (_, piece) => records.slice(edge(piece), edge(piece + 1)));
-    const actions = new Actions({ pipeline: this.settings.name ?? '', output: 'parallelize', time: 0 });
-    const settings = { partitions: this.defaultPartitions, keyGroups: KEY_GROUPS, computeOnce: false };
-    return RDD.of(arrayDataset(pieces), constantScope(settings, actions));
+    return this.graph.rdds.constant(pieces);
   }
 
   /** Shares a read-only value. If made before `start()` it is stored in the checkpoint, so a replay sees what the first run saw. */
@@ -145,12 +145,13 @@ export class StreamingContext {
 
   /** All the pairs that an `updateStateByKey` or `mapWithState` held at the last commit. If there is only one, it needs no `id`. */
   async readState<K = unknown, S = unknown>(id?: string): Promise<[K, S][]> {
-    if (!this.lifecycle.hasStarted) {
+    const { serials } = this.lifecycle;
+    if (serials === undefined) {
       throw new MillraceError('CONTEXT_NOT_STARTED', 'State was asked for before the context had started.', {
         fix: 'Await start() or runUntilCaughtUp() first.',
       });
     }
-    return (await readState(this.graph, this.settings, id)) as [K, S][];
+    return (await readState(this.graph, this.settings, serials, id)) as [K, S][];
   }
 
   /** Opens the checkpoint, the sources and the sinks, and resolves once batches are scheduled. A second call is harmless. */
@@ -171,10 +172,6 @@ export class StreamingContext {
   /** Stops for good. Rejects if the running batch fails or overruns; that batch then runs again at the next start. */
   stop(options: StopOptions = {}): Promise<void> {
     return this.lifecycle.stop(options);
-  }
-
-  private get defaultPartitions(): number {
-    return this.graph.plannedPartitions ?? this.settings.partitions;
   }
 
   private own(name: string, given: readonly DStream<unknown>[]): Stream[] {

@@ -19,8 +19,7 @@ export interface StopOptions {
 
 /** A context's one way from declared, through running, to stopped. */
 export class Lifecycle {
-  /** Whether `start()` has succeeded, whatever has happened since. */
-  hasStarted = false;
+  private hasStarted = false;
   private run: { driver: Driver; started: Promise<void> } | undefined;
   private readonly termination = new Termination();
   private awaiting = 0;
@@ -29,6 +28,11 @@ export class Lifecycle {
     private readonly graph: Graph,
     private readonly settings: Settings,
   ) {}
+
+  /** What the stateful operators are known by in the checkpoint, once `start()` has succeeded. */
+  get serials(): readonly number[] | undefined {
+    return this.hasStarted ? this.run?.driver.serials : undefined;
+  }
 
   start(untilCaughtUp: boolean): Promise<void> {
     if (this.termination.happened) {

@@ -8,6 +8,7 @@ import { storeOf, type Settings } from './scheduler/settings.js';
 export async function readState(
   graph: Graph,
   settings: Settings,
+  serials: readonly number[],
   id: string | undefined,
 ): Promise<[unknown, unknown][]> {
   const operators = graph.stateful().map(({ operator }) => operator);
@@ -27,7 +28,7 @@ export async function readState(
   const { name: pipeline, logger } = settings;
   const connection = await store.open({ pipeline, logger, signal: new AbortController().signal });
   try {
-    return await readKeyedState(connection, store.description, operators.indexOf(found[0]!));
+    return await readKeyedState(connection, store.description, serials[operators.indexOf(found[0]!)]!);
   } finally {
     await closeOrWarn(connection, 'The checkpoint', logger);
   }

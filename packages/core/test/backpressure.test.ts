@@ -56,3 +56,35 @@ test('state that an output holds in every batch does not shrink the batches', as
   await ssc.runUntilCaughtUp();
   expect(limits).toEqual(Array(5).fill(100));
 });
+
+const LARGE = 'x'.repeat(100_000);
+
+test.each([
+  [
+    'the results of mapPartitions',
+    (stream) => batchesOf(stream.mapPartitions((records) => records.fill(LARGE).slice()).count()),
+  ],
+  ['the results of mapAsync', (stream) => batchesOf(stream.mapAsync(() => LARGE).count())],
+  [
+    'an RDD that foreachRDD caches',
+    (stream) =>
+      stream.foreachRDD((rdd) =>
+        rdd
+          .map(() => LARGE)
+          .cache()
+          .count(),
+      ),
+  ],
+  ['an RDD that foreachRDD collects', (stream) => stream.foreachRDD((rdd) => rdd.map(() => LARGE).collect())],
+  ['an RDD that foreachRDD visits', (stream) => stream.foreachRDD((rdd) => rdd.map(() => LARGE).foreach(() => {}))],
+  [
+    'an RDD that transform visits',
+    (stream) => batchesOf(stream.transform(async (rdd) => (await rdd.map(() => LARGE).foreach(() => {}), rdd))),
+  ],
+])('batches shrink for the memory of %s', async (_, declare) => {
+  const limits: number[] = [];
+  const ssc = testContext();
+  declare(ssc.stream(logSource([range(10_001)], { plan: (limit) => limits.push(limit) })));
+  await ssc.runUntilCaughtUp();
+  expect(limits[1]).toBeLessThan(1000);
+});

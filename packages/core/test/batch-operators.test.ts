@@ -26,6 +26,22 @@ describe('partitions', () => {
     );
   });
 
+  test('repartition spreads a few small partitions over many', async () => {
+    const sizes = await testContext()
+      .parallelize(range(16), 4)
+      .repartition(16)
+      .glom()
+      .map(({ length }) => length)
+      .collect();
+    expect(sizes).toEqual(Array(16).fill(1));
+  });
+
+  test('a thousand steps in a row work', async () => {
+    expect(
+      await outputOf([[0]], (stream) => range(1000).reduce((each) => each.flatMap((n) => [n + 1]), stream)),
+    ).toEqual([[1000]]);
+  });
+
   test('mapPartitions sees empty partitions, and may be asynchronous', async () => {
     const sizes = await outputOf([[1, 2]], (stream) =>
       stream.repartition(3).mapPartitions(async (records, p) => [[p, records.length]]),
@@ -197,6 +213,10 @@ describe('a constant dataset', () => {
   test.each([
     ['stream.join', (stream, table) => stream.join(table)],
     ['fullOuterJoin', (stream, table) => stream.transform((rdd) => rdd.fullOuterJoin(table))],
+    [
+      'a join into partitions, and cache it each time',
+      (stream, table) => stream.transform((rdd) => rdd.join(table.cache(), { partitions: 2 })),
+    ],
     ['a join from its side', (stream, table) => stream.transform((rdd) => table.rightOuterJoin(rdd))],
   ])('is read once, however many batches use %s', async (_, join) => {
     let reads = 0;
@@ -207,6 +227,26 @@ describe('a constant dataset', () => {
       ),
     );
     expect([joined, reads]).toEqual([Array(4).fill([[1, ['x', 'x']]]), 1]);
+  });
+
+  test('with a hot key gives its results a few at a time', async () => {
+    const ssc = testContext();
+    const sizes: number[] = [];
+    const write = async (_, chunks) => {
+      for await (const { length } of chunks) sizes.push(length);
+    };
+    const sink = {
+      kind: 'sizes',
+      description: '',
+      guarantee: 'at-least-once',
+      open: async () => ({ write, close() {} }),
+    };
+    ssc
+      .queueStream([Array(100).fill(['k', 0])])
+      .join(ssc.parallelize(Array(2000).fill(['k', 1])))
+      .writeTo(sink);
+    await ssc.runUntilCaughtUp();
+    expect([sizes.reduce(sum), Math.max(...sizes)]).toEqual([200_000, 18_000]);
   });
 
   test('may be replaced between batches', async () => {
@@ -252,6 +292,12 @@ describe('mapAsync', () => {
       /^mapAsync 'users' at .* threw on log 0 offset 1: no such user/,
     );
     expect(ended).toEqual([0, 2]);
+  });
+
+  test('is what a thenable from filter points to, which would otherwise keep every record', async () => {
+    expect((await failureOf(outputOf([[1]], (stream) => stream.filter(() => ({ then() {} }))))).code).toBe(
+      'ASYNC_OPERATOR',
+    );
   });
 
   test('has the batch retried for an outage', async () => {

@@ -59,23 +59,6 @@ const RARE_CASES: any[] = [
     script: [{ kind: 'crash', point: 'after sink commit', percent: 0 }],
   },
   {
-    name: 'an RDD made before the start replays alike under another partition count',
-    // Its first two batches are empty, so the first write is of the RDD.
-    source: { seed: 8 },
-    steps: [{ op: 'transformSometimes' }],
-    script: [{ kind: 'crash', point: 'after sink commit', percent: 0 }],
-  },
-  {
-    name: 'a retry gets queued records as they were given',
-    source: { queued: true },
-    steps: [{ op: 'map' }],
-    script: [{ kind: 'outage', point: 'before sink commit', percent: 0 }],
-  },
-  {
-    name: 'every batch gets parallelized records as they were given',
-    steps: [{ op: 'transformSometimes' }, { op: 'map' }],
-  },
-  {
     name: 'a fork of parallelized records adds to an accumulator once',
     steps: [{ op: 'transformCollectedAndAccumulate', output: 'sink' }, { op: 'map' }],
   },

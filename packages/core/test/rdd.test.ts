@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { range } from './support/connectors.js';
-import { batchesOf, failureOf, sorted, sum, testContext } from './support/contexts.js';
+import { batchesOf, failureOf, outage, sorted, sum, testContext, virtualClock } from './support/contexts.js';
 
 /** Runs `use` on an RDD of `records` in three partitions, in each of the places where RDDs are met. */
 const PLACES = {
@@ -158,4 +158,83 @@ test('an RDD of foreachRDD can be kept and used later, even if it had spilled', 
   ssc.queueStream([[1, 2]]).foreachRDD((rdd) => (kept = rdd.persist({ serialized: true })).count());
   await ssc.runUntilCaughtUp();
   expect(await kept.collect()).toEqual([1, 2]);
+});
+
+describe('an RDD that is made inside foreachRDD', () => {
+  test('names its partitions after that batch, the same way in a replay', async () => {
+    const ssc = testContext({ clock: virtualClock(0) });
+    const names: string[] = [];
+    const note = (rdd) => rdd.foreachPartition((_, id) => names.push(String(id)));
+    const stream = ssc.queueStream([[1], [2]]).remember('1m');
+    stream.foreachRDD(
+      async (_, time) => {
+        await note(ssc.parallelize([time], 1));
+        await note(stream.slice(0, time)[0]);
+        if (names.length === 2) throw outage();
+      },
+      { id: 'out' },
+    );
+    await ssc.runUntilCaughtUp();
+    expect(names).toEqual([1000, 1000, 2000].flatMap((time) => [`test/out/${time}/0`, `test/out#2/${time}/0`]));
+    for (const n of [1, 2]) await note(ssc.parallelize([n], 1));
+    expect(new Set(names).size).toBe(6);
+  });
+
+  test('adds to an accumulator once, however many actions it has', async () => {
+    const ssc = testContext();
+    const seen = ssc.accumulator();
+    const stream = ssc.queueStream([[1, 2]]).remember('1m');
+    stream.foreachRDD(async (_, time) => {
+      for (const rdd of [ssc.parallelize([1, 2, 3]), ...stream.slice(0, time)].map((each) =>
+        each.map(() => seen.add(1)),
+      )) {
+        await Promise.all([rdd.count(), rdd.collect()]);
+      }
+    });
+    await ssc.runUntilCaughtUp();
+    expect(seen.value).toBe(5);
+  });
+});
+
+test.each([
+  ['a look-up', (rdd, fn) => rdd.mapAsync(fn)],
+  ['a shuffle', (rdd, fn) => rdd.map(fn).repartition(1)],
+  ['a map', (rdd, fn) => rdd.map(fn)],
+])('a cached RDD does not keep the failure of %s', async (_, through) => {
+  let calls = 0;
+  const rdd = through(testContext().parallelize([1]), (n) => (++calls === 1 ? JSON.parse('x') : n)).cache();
+  await failureOf(rdd.collect());
+  expect([await rdd.collect(), await rdd.cache().collect(), calls]).toEqual([[1], [1], 2]);
+});
+
+test.each(['foreach', 'foreachPartition'])('%s makes no more calls once the context has halted', async (action) => {
+  const ssc = testContext();
+  let [calls, running] = [0, undefined];
+  ssc
+    .queueStream([ssc.parallelize(range(10), 10)])
+    .foreachRDD((rdd) => (running = rdd[action](async () => ++calls === 3 && ssc.stop({ graceful: false }))));
+  await ssc.runUntilCaughtUp();
+  expect([(await failureOf(running!)).code, calls]).toEqual(['STOPPED', 3]);
+});
+
+test('foreach names itself and the record when its function throws', async () => {
+  const error = await failureOf(testContext().parallelize(['1', 'x'], 1).foreach(JSON.parse));
+  expect(error.what).toMatch(/^foreach at rdd.test.ts:\d+ threw on record 2 of partition 0/);
+});
+
+test('in a transform, an action may run inside the operator of another', async () => {
+  expect(await PLACES.transform([2, 4], (rdd) => rdd.mapAsync(async (n) => n / (await rdd.count())).collect())).toEqual(
+    [1, 2],
+  );
+});
+
+test('no argument is dropped unnoticed', async () => {
+  const ssc = testContext();
+  const [rdd, stream] = [ssc.parallelize([1]), ssc.queueStream([[1]])];
+  for (const call of [() => rdd.reduce(sum, 0), () => stream.reduce(sum, 0), () => rdd.sortBy(Number, false, 2)]) {
+    expect((await failureOf(call)).what).toContain('too many arguments');
+  }
+  const united = batchesOf(stream.union(stream, stream));
+  await ssc.runUntilCaughtUp();
+  expect([await rdd.union(rdd, rdd).collect(), ...united]).toEqual(Array(2).fill([1, 1, 1]));
 });

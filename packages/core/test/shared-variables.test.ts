@@ -75,6 +75,14 @@ describe('an accumulator', () => {
     );
   });
 
+  test('does not take over a total of another type', async () => {
+    const run = deployments();
+    const adding = (one) => (stream, ssc) =>
+      ((all) => stream.map(() => all.add(one)))(ssc.accumulator(one, { id: 'n' }));
+    await run([[1]], adding(1));
+    expect((await failureOf(run([[1]], adding(1n)))).what).toContain('another kind');
+  });
+
   test('refuses what it could not count', async () => {
     const ssc = testContext();
     expect((await failureOf(() => ssc.accumulator('errors'))).fix).toContain('accumulator(0, { id })');
@@ -98,6 +106,7 @@ describe('a broadcast', () => {
 
   test.each([
     ['has its old value in a replay, and its new one after', using(['c', 'd']), ['a,b', 'c,d']],
+    ["has its old value although the new one is another's", using(['b', 'b']), ['a,b', 'b,b']],
     ['may be reordered', using(['b', 'a']), ['b,a', 'b,a']],
     ['is not mistaken for another when one is added', using(['x', 'a', 'c']), ['x,a,c', 'x,a,c']],
     ['takes its new value at once under a new id', using(['c'], { id: 'fixed' }), ['c', 'c']],
@@ -105,7 +114,19 @@ describe('a broadcast', () => {
     const run = deployments();
     await failureOf(run([[1]], using(['a', 'b'], { fails: true })));
     expect((await run([[2]], upgraded)).flat()).toEqual(expected);
-    expect(await run.keys()).toHaveLength(1 + expected[1].split(',').length);
+    expect(await run.keys()).toHaveLength(1 + new Set(expected[1].split(',')).size);
+  });
+
+  test('reaches a joined dataset that is made from it, once the replay is over', async () => {
+    const run = deployments();
+    const build = (value) => (stream, ssc) => {
+      const shared = ssc.broadcast(value);
+      return stream
+        .join(ssc.parallelize(['k']).map((key) => [key, shared.value]))
+        .map(([, [, found]]) => (value === 'old' ? JSON.parse('x') : found));
+    };
+    await failureOf(run([[['k', 1]]], build('old')));
+    expect(await run([[['k', 2]]], build('new'))).toEqual([['old'], ['new']]);
   });
 
   test('may be made while the pipeline runs', async () => {

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { emptyDatabase, ledgerSink, logSource } from './support/connectors.js';
+import { ascending, emptyDatabase, failAfterCommit, ledgerSink, logSource, range } from './support/connectors.js';
 import { batchesOf, deployments, failureOf, sum, testContext, tokenOf } from './support/contexts.js';
 
 const total = (values, state = 0) => values.reduce(sum, state);
@@ -45,7 +45,12 @@ describe('state carries on through', () => {
       [one, (s) => [s.map((n) => ['k', 2 * n]).updateStateByKey(([n], old) => old + n)]],
       '3',
     ],
-    ['an id that is added, then removed', [one, (s) => [counter(s.filter(Boolean), small, { id: 'n' })], one], '3'],
+    ['an id that is added, then removed', [one, (s) => [counter(s, small, { id: 'n' })], one], '3'],
+    [
+      'an id that is removed, then given to another',
+      [(s) => [counter(s, small, { id: 'n' })], one, (s) => [counter(s, large, { id: 'n' }), ...one(s)]],
+      '100 3',
+    ],
     ['another partition count', [one, (s) => [counter(s, small, { partitions: 100 })]], '2'],
     ['a second source', [one, (s, ssc) => [counter(s.union(ssc.stream(logSource([[5]]))), small)]], '7'],
     ['reordering', [two, (s) => [counter(s, large), counter(s, small)]], '200 2'],
@@ -55,7 +60,14 @@ describe('state carries on through', () => {
       [two, (s) => ((t) => [counter(t, large), counter(t, small)])(s.filter(Boolean))],
       '200 2',
     ],
-    ['an edit of one of two, reordered', [two, (s) => [counter(s, huge), counter(s, small)]], '10100 2'],
+    [
+      'a step added before one that has a step more than the other',
+      [
+        (s) => [counter(s, small), counter(s.filter(Number), small)],
+        (s) => ((t) => [counter(t, small), counter(t.filter(Number), small)])(s.filter(Boolean)),
+      ],
+      '2 2',
+    ],
     [
       'a step added before two that are alike',
       [(s) => [counter(s, small), counter(s, small)], (s) => [1, 2].map(() => counter(s.filter(Boolean), small))],
@@ -118,6 +130,7 @@ describe('a change that would lose state or guess at it is refused:', () => {
     ['adding one that looks the same', (s) => [counter(s, small), counter(s, small)], 'GRAPH_AMBIGUOUS'],
     ['editing it and adding another', (s) => [counter(s, large), counter(s, huge)], 'GRAPH_AMBIGUOUS'],
     ['putting another, with a new id, in its place', (s) => [counter(s, large, { id: 'other' })], 'GRAPH_AMBIGUOUS'],
+    ['adding an id and a step at once', (s) => [counter(s.filter(Boolean), small, { id: 'other' })], 'GRAPH_AMBIGUOUS'],
     [
       'moving it to another source',
       (s, ssc) => [s.map(small), counter(ssc.stream(logSource([[1]])), small)],
@@ -135,7 +148,25 @@ describe('a change that would lose state or guess at it is refused:', () => {
       (s) => [counter(s, small, { id: 'n' })],
       (s) => [s.map(small).mapWithState(small, { id: 'n' })],
     );
-    expect(error.message).toMatch(/^GRAPH_STATE_DROPPED: mapWithState 'n' .* another kind of operator/);
+    expect(error.message).toMatch(/^GRAPH_STATE_DROPPED: mapWithState 'n' .* another kind/);
+  });
+
+  test('replacing one of two by one that has only their common function', async () => {
+    const { error } = await upgrade(
+      (s) => [counter(s, small), counter(s, large)],
+      (s) => [counter(s, small), counter(s, huge)],
+    );
+    expect(error.fix).toContain("{ id: 'updateStateByKey-2' }");
+  });
+
+  test('removing it a second time, although the first token is still in place', async () => {
+    const run = deployments();
+    const [stateful, stateless] = [(s) => counter(s, small, { id: 'n' }), (s) => s];
+    await run([[1]], stateful);
+    const options = { acknowledge: [tokenOf(await failureOf(run([], stateless)))] };
+    await run([], stateless, options);
+    await run([[1]], stateful, options);
+    expect((await failureOf(run([], stateless, options))).code).toBe('GRAPH_STATE_DROPPED');
   });
 
   test('changing an id', async () => {
@@ -169,7 +200,7 @@ test('operators that only their order tells apart are warned of', async () => {
 describe.each([
   ['a raw window', (stream, ...span) => stream.window(...span).reduce(sum)],
   ['a reducing window', (stream, ...span) => stream.reduceByWindow(sum, ...span)],
-  ['an inverse window', (stream, ...span) => stream.reduceByWindow(sum, ...span, { inverse })],
+  ['an inverse window', (stream, length, slide?) => stream.reduceByWindow(sum, length, slide, { inverse })],
 ])('%s', (_, window) => {
   /** Batch n holds 10^n, so each digit of a sum shows how often that batch was counted. */
   async function change(batches: number, before, after, { batchInterval = '1s', start = 0 } = {}) {
@@ -222,12 +253,63 @@ describe.each([
     );
   });
 
+  test('is not lengthened over dropped batches in two steps either', async () => {
+    const run = deployments();
+    await run(Array(20).fill([1]), (stream) => window(stream, '10s', '5s'));
+    await run([[1]], (stream) => window(stream, '15s', '5s'));
+    expect((await failureOf(run([], (stream) => window(stream, '19s', '5s')))).code).toBe('WINDOW_CHANGED');
+  });
+
+  test('may go back to its length if the shorter one never ran', async () => {
+    const run = deployments();
+    await run([[1], [2], [4], [8]], (stream) => window(stream, '3s'));
+    const ssc = testContext({ checkpoint: run.checkpoint, clock: run.clock });
+    batchesOf(window(ssc.queueStream([]), '1s'));
+    ssc.on('streamingStarted', () => ssc.stop());
+    await ssc.runUntilCaughtUp();
+    expect(await run([[16]], (stream) => window(stream, '3s'))).toEqual([[28]]);
+  });
+
+  test.each([
+    [
+      ['2s', '2s'],
+      [[12], [16]],
+    ],
+    [['2s'], [[6], [12], [16]]],
+  ])('of %j fires in an unfinished batch as it was planned to, under a new interval', async (span, expected) => {
+    const run = deployments();
+    const build = (fails) => (stream) =>
+      window(
+        stream.filter((n) => !(fails && n === 4) || JSON.parse('x')),
+        ...span,
+      );
+    await failureOf(run([[1], [2], [4]], build(true)));
+    expect(await run([[8], [16]], build(false), { batchInterval: '2s' })).toEqual(expected);
+  });
+
   test('is not changed under an unfinished batch', async () => {
     const run = deployments();
     await failureOf(run([[1], [2], [4]], (stream) => window(stream, '3s').filter((n) => n < 7 || JSON.parse('x'))));
     expect((await failureOf(run([], (stream) => window(stream, '2s')))).what).toContain('the unfinished batch 3000');
     expect(await run([], (stream) => window(stream, '3s'))).toEqual([[7], [6]]);
   });
+});
+
+test('an unfinished batch keeps the partition counts of every shuffle before an output', async () => {
+  const { checkpoint, clock } = deployments();
+  const database = emptyDatabase();
+  const run = (partitions: number, commit?) => {
+    const ssc = testContext({ checkpoint, clock });
+    const totals = ssc.queueStream([range(12).map((n) => [n, 1])]).reduceByKeyAndWindow(sum, '2s', { partitions });
+    totals
+      .reduceByKey(sum, { partitions: partitions + 1 })
+      .repartition(2)
+      .writeTo(ledgerSink(database, { commit }));
+    return ssc.runUntilCaughtUp();
+  };
+  await failureOf(run(2, failAfterCommit(1)));
+  await run(6);
+  expect(ascending(database.rows.slice(0, 12).map(([key]) => key))).toEqual(range(12));
 });
 
 test('a window may gain and lose its inverse, and change its partitions', async () => {

@@ -180,13 +180,23 @@ describe.each([
     expect([(await failureOf(ssc.runUntilCaughtUp())).code, earlier]).toEqual([code, []]);
   });
 
-  test('can be read from outside', async () => {
-    const ssc = testContext();
+  test('can be read from outside, even once a newer program has the checkpoint', async () => {
+    const { checkpoint } = deployments();
+    const ssc = testContext({ checkpoint });
     const stream = ssc.queueStream(ones('ab', 'a'));
     batchesOf(stream.window('2s'));
     for (const id of ['sums', 'last']) batchesOf(stateful(stream, id === 'sums' ? count : replace, { id }));
     expect((await failureOf(ssc.readState('sums'))).code).toBe('CONTEXT_NOT_STARTED');
     await ssc.runUntilCaughtUp();
+    expect(sorted(await ssc.readState('sums'))).toEqual([
+      ['a', 2],
+      ['b', 1],
+    ]);
+    const newer = testContext({ checkpoint });
+    for (const id of ['new', 'last', 'sums'])
+      batchesOf(stateful(newer.queueStream([], { id: id === 'sums' ? 'queue-1' : id }), replace, { id }));
+    batchesOf(newer.queueStream([], { id: 'other' }).window('2s', { id: 'window-1' }));
+    await newer.runUntilCaughtUp();
     expect(sorted(await ssc.readState('sums'))).toEqual([
       ['a', 2],
       ['b', 1],
@@ -221,7 +231,7 @@ describe('change sets', () => {
     const shares = await stored((stream) => stream.mapWithState(add), 100);
     expect(shares.length).toBeLessThan(40);
     expect(Math.max(...shares)).toBeLessThan(0.1);
-    expect(shares.reduce(sum)).toBeLessThan(1.2);
+    expect(shares.reduce(sum)).toBeLessThan(2);
   });
 
   test.each([

@@ -217,6 +217,18 @@ describe('after a long stop', () => {
     });
   });
 
+  test.each([
+    ['counts', (stream) => stream.count().window('3s'), [1, 2, 3, 3601]],
+    ['other windows', (stream) => stream.countByWindow('2s').window('4s', '2s'), [1, 2, 4, 6, 3601]],
+    [
+      'two slides',
+      (stream) => ((counts) => (batchesOf(counts.window('2s', '2s')), counts.window('3s', '3s')))(stream.count()),
+      [1, 2, 3, 4, 6, 3601],
+    ],
+  ])('the gap is jumped although %s would fill a window for ever', async (_, window, times) => {
+    expect((await resumeAnHourLater(window)).times).toEqual(times);
+  });
+
   test('an inverse window takes off all that left during the gap', async () => {
     expect((await resumeAnHourLater((stream) => stream.reduceByWindow(sum, '2s', { inverse }))).seen).toEqual([
       [1, [1]],

@@ -66,12 +66,27 @@ export interface Run {
   readonly files: number;
 }
 
+/** What has become of a window's batches. A change of its schedule is judged by this. */
+export interface WindowProgress {
+  /** As of the last plan. */
+  readonly span: Span;
+  readonly nextDue: number;
+  /** The last planned batch in which it fires. */
+  readonly firedAt?: number;
+  /** The oldest batch with records that it has not yet given. */
+  readonly pendingFrom?: number;
+  /** The newest batch that it has let go of, or left out. */
+  readonly dropped?: number;
+}
+
 export interface SavedOperator extends Operator {
+  /** Its id, or one that would find it. */
   readonly key: string;
-  /** Stands for it in the names of its change sets. */
+  /** Stands for it in the names of its change sets, and is never used again. */
   readonly serial: number;
   /** A log is absent until the first commit that it had a part in. */
   readonly logs: Readonly<Partial<Record<LogName, readonly Run[]>>>;
+  readonly window?: WindowProgress;
   /** An accumulator's, once it has been added to: a block of one value, in base64. */
   readonly value?: string;
 }
@@ -85,6 +100,8 @@ export interface Plan {
   readonly partitions: number;
   /** By output key, the partition count of the last shuffle before it, if there is one. */
   readonly shuffles: Readonly<Record<string, number>>;
+  /** By output key, the partition counts of all shuffles before it. Absent from a plan of format 1. */
+  readonly layouts?: Readonly<Record<string, readonly number[]>>;
   /** By source key. */
   readonly sources: Readonly<Record<string, { readonly splits: readonly Json[]; readonly position: Json }>>;
   /** By the broadcast's name, the store's key of its value. */
@@ -99,6 +116,8 @@ export interface JournalState {
   readonly outputs: readonly SavedOutput[];
   /** The program's, in its order. */
   readonly operators: readonly SavedOperator[];
+  /** The highest that any operator has had. */
+  readonly lastSerial?: number;
   /** Other checkpoints whose ledger entries the user acknowledged. */
   readonly predecessors: readonly string[];
   /** Windows count from it. It is set by the first plan, to one interval before. */

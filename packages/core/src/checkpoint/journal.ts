@@ -1,6 +1,8 @@
 import type { CheckpointConnection } from '../contracts/checkpoint-store.js';
 import { seal, unseal } from './envelope.js';
 import type { JournalState, Plan, SavedOperator } from './journal-state.js';
+import { Schedule } from './schedule.js';
+import { planWindow } from './window-progress.js';
 
 const KEY = 'journal';
 
@@ -72,7 +74,9 @@ export class Journal {
   }
 
   plan(plan: Plan, interval: number): Promise<void> {
-    return this.save({ plan, zeroTime: this.current.zeroTime ?? plan.time - interval, lastTime: plan.time });
+    const { zeroTime = plan.time - interval, operators } = this.current;
+    const planned = operators.map((operator) => planWindow(operator, plan.time, new Schedule(zeroTime)));
+    return this.save({ plan, zeroTime, lastTime: plan.time, operators: planned });
   }
 
   /** `written` holds, by output key, the partitions whose ledger entries are now at the planned time. */

@@ -6,6 +6,8 @@ interface Twins<Member extends Operator> {
   readonly traits: ReadonlySet<string>;
 }
 
+type Tells = (trait: string, now: Twins<Operator>, before: Twins<Operator>) => boolean;
+
 const isSource = (trait: string): boolean => trait.startsWith('source:');
 const isCode = (trait: string): boolean => /^(own|step):/.test(trait);
 
@@ -65,10 +67,11 @@ function matchKind(
     );
     if (same !== undefined) pairTwins(now, same);
   }
-  // Reading the same source says little once another operator, matched or not, reads it too.
+  // A trait that another operator has too, matched or not, says little: unless the old one has lost none of its traits.
   const [allNow, allBefore] = [twinsOf(declared), twinsOf(saved)];
-  const tells = (trait: string): boolean =>
-    !isSource(trait) || (holders(allNow, trait).length === 1 && holders(allBefore, trait).length === 1);
+  const tells: Tells = (trait, now, before) =>
+    (holders(allNow, trait).length === 1 && holders(allBefore, trait).length === 1) ||
+    [...before.traits].every((each) => now.traits.has(each));
   while (clearLinks(twinsOf(unmatched()), twinsOf([...free]), tells).some(([now, before]) => pairTwins(now, before)));
 }
 
@@ -80,25 +83,28 @@ function holders<Member extends Operator>(classes: readonly Twins<Member>[], tra
 function clearLinks(
   now: readonly Twins<Operator>[],
   before: readonly Twins<SavedOperator>[],
-  tells: (trait: string) => boolean,
+  tells: Tells,
 ): [Twins<Operator>, Twins<SavedOperator>][] {
   const links = now.flatMap((twins) =>
     [...twins.traits].flatMap((trait): [Twins<Operator>, Twins<SavedOperator>][] => {
       const olds = holders(before, trait);
-      return tells(trait) && olds.length === 1 && holders(now, trait).length === 1 ? [[twins, olds[0]!]] : [];
+      return olds.length === 1 && holders(now, trait).length === 1 && tells(trait, twins, olds[0]!)
+        ? [[twins, olds[0]!]]
+        : [];
     }),
   );
   return links.filter(([a, b]) => links.every(([c, d]) => (a === c) === (b === d)));
 }
 
-/** A new id is how a user says "this is another operator", unless all the old code is still there. */
+/** Giving or taking away an id is how a user says "this is another operator", unless the code is the same. */
 function mayBecome(old: SavedOperator, operator: Operator): boolean {
   const sources = old.traits.filter(isSource);
   if (sources.length > 0 && !sources.some((trait) => operator.traits.includes(trait))) return false;
-  return operator.id === undefined || (old.id === undefined && !wasEdited(old, operator));
+  if (operator.id !== undefined && old.id !== undefined) return false;
+  return operator.id === old.id || !wasEdited(old, operator);
 }
 
-/** Whether some function of the old operator, or of a step before it, is gone. */
+/** Whether its functions, or those of the steps before it, differ. */
 export function wasEdited(old: Operator, operator: Operator): boolean {
-  return old.traits.some((trait) => isCode(trait) && !operator.traits.includes(trait));
+  return String(old.traits.filter(isCode)) !== String(operator.traits.filter(isCode));
 }

@@ -4,6 +4,7 @@ import { matchOperators } from './match-operators.js';
 import { newKey } from './match-parts.js';
 import { Schedule } from './schedule.js';
 import { checkWindowChange } from './window-change.js';
+import { planWindow } from './window-progress.js';
 
 /** A stateful operator, as the program declares it. */
 export interface DeclaredOperator extends Operator {
@@ -16,7 +17,7 @@ export function resumeOperators(
   declared: readonly DeclaredOperator[],
   interval: number,
   acknowledged: Acknowledgements,
-): Pick<JournalState, 'operators' | 'zeroTime'> {
+): Pick<JournalState, 'operators' | 'zeroTime' | 'lastSerial'> {
   const matches = matchOperators(declared, state.operators);
   const added = declared.filter((operator) => !matches.has(operator));
   const kept = new Set(matches.values());
@@ -29,20 +30,23 @@ export function resumeOperators(
 
   const zeroTime = state.zeroTime === undefined ? undefined : Math.floor(state.zeroTime / interval) * interval;
   if (zeroTime !== undefined) {
-    for (const [now, old] of matches)
-      checkWindowChange(state, old, now, new Schedule(zeroTime, interval), acknowledged);
+    for (const [now, old] of matches) checkWindowChange(state, old, now, new Schedule(zeroTime), acknowledged);
   }
-  const keys = new Set([...kept].map(({ key }) => key));
-  const reserved = new Set(declared.map(({ id }) => id));
-  let serial = Math.max(0, ...state.operators.map((old) => old.serial));
+  const taken = new Set([...[...kept].map(({ key }) => key), ...declared.flatMap(({ id }) => id ?? [])]);
+  let lastSerial = state.lastSerial ?? 0;
   const operators = declared.map((operator) => {
     const old = matches.get(operator);
-    const key = old?.key ?? newKey(operator, keys, reserved);
-    keys.add(key);
+    // An id that is taken off goes free, since it may be given to another operator later.
+    const key = operator.id ?? (old !== undefined && old.id === undefined ? old.key : newKey(operator, taken, taken));
+    taken.add(key);
     const logs = Object.entries(old?.logs ?? {}).filter(([name]) => operator.logs.includes(name as LogName));
-    return { ...operator, key, serial: old?.serial ?? ++serial, logs: Object.fromEntries(logs), value: old?.value };
+    const { serial = ++lastSerial, value, window } = old ?? {};
+    const resumed = { ...operator, key, serial, logs: Object.fromEntries(logs), value, window };
+    return state.plan === undefined || window !== undefined
+      ? resumed
+      : planWindow(resumed, state.plan.time, new Schedule(zeroTime!));
   });
-  return { operators, zeroTime };
+  return { operators, zeroTime, lastSerial };
 }
 
 function checkDropped(
@@ -61,7 +65,7 @@ function checkDropped(
   );
   if (atStake.length === 0) return;
   const refusal = { ...explainDropped(atStake, added), otherwise: 'delete that state for good' };
-  acknowledged.require(refusal, [state.id, atStake.map(({ key, serial }) => [key, serial])]);
+  acknowledged.require(refusal, [state.id, atStake.map(({ serial }) => serial)]);
 }
 
 function explainDropped(dropped: readonly SavedOperator[], added: readonly Operator[]): Omit<Refusal, 'otherwise'> {
@@ -72,8 +76,8 @@ function explainDropped(dropped: readonly SavedOperator[], added: readonly Opera
     if (namesake === undefined) continue;
     return {
       code: 'GRAPH_STATE_DROPPED',
-      what: `${namesake.label} cannot take over the state of ${old.label}, which is another kind of operator.`,
-      fix: `Keep ${old.kind}, or add the new operator beside it under another id.`,
+      what: `${namesake.label} cannot take over the state of ${old.label}, which is of another kind (${old.kind}).`,
+      fix: 'Keep the old one, or add the new one beside it under another id.',
     };
   }
   if (dropped.some((old) => added.some(({ kind }) => kind === old.kind))) {
@@ -83,7 +87,7 @@ function explainDropped(dropped: readonly SavedOperator[], added: readonly Opera
       fix: `In the operator's last argument, give ${ids}.`,
     };
   }
-  const unused = dropped.every(({ kind }) => kind === 'accumulator') ? '' : ', or which leads to no output';
+  const unused = dropped.every(({ kind }) => kind.endsWith('accumulator')) ? '' : ', or which leads to no output';
   return {
     code: 'GRAPH_STATE_DROPPED',
     what: `The checkpoint holds the state of ${names}, which the program no longer has${unused}.`,

@@ -26,7 +26,10 @@ export interface CheckpointConnection {
   claim(): Promise<number>;
   read(key: string): Promise<Uint8Array | undefined>;
   list(): Promise<string[]>;
-  /** All or nothing, and durable once it resolves. Throws the code `FENCED` unless `epoch` is the newest. */
+  /**
+   * All or nothing, and durable once it resolves. Throws the code `FENCED` unless `epoch` is the newest. One that throws
+   * may have taken effect, but must not do so after a later write to its key.
+   */
   write(epoch: number, key: string, bytes: Uint8Array): Promise<void>;
   /** Does nothing if the key is absent. Throws the code `FENCED` unless `epoch` is the newest. */
   remove(epoch: number, key: string): Promise<void>;

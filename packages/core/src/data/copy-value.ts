@@ -116,7 +116,7 @@ function unsupported(value: unknown): MillraceError {
       fix:
         value instanceof Promise
           ? 'Make the function synchronous.'
-          : 'Use primitives, dates, bytes, arrays, plain objects, Maps and Sets; `{ ...value }` makes an instance plain.',
+          : 'Use primitives, dates, bytes, arrays, plain objects, Maps and Sets; `{ ...value }` makes an instance of your own class plain.',
     },
   );
 }

@@ -41,6 +41,11 @@ export function checkArgument(owner: string, value: unknown, rule: OptionRule): 
   throw new MillraceError('ARGUMENT_INVALID', `${owner} got ${preview(value)}.`, { fix: `Pass ${rule.expects}.` });
 }
 
+/** For a method whose namesake in JavaScript or in Spark takes more, which would otherwise be dropped unnoticed. */
+export function checkNoMore(owner: string, extra: readonly unknown[], fix: string): void {
+  if (extra.length > 0) throw new MillraceError('ARGUMENT_INVALID', `${owner} got too many arguments.`, { fix });
+}
+
 /** A sentence that offers the nearest of `names`, or lists them all. */
 export function suggest(mistyped: string, names: readonly string[]): string {
   const word = mistyped.slice(0, 100).toLowerCase();
@@ -69,7 +74,9 @@ export function typeName(value: unknown): string {
   if (Array.isArray(value)) return `an array of ${value.length}`;
   if (typeof value !== 'object') return `a ${typeof value}`;
   const className = (Object.getPrototypeOf(value) as { constructor?: { name?: string } } | null)?.constructor?.name;
-  return className === undefined || className === 'Object' ? 'an object' : `an instance of ${className}`;
+  return className === undefined || className === '' || className === 'Object'
+    ? 'an object'
+    : `an instance of ${className}`;
 }
 
 /** Objects and anything like an address with credentials are named, not shown: a secret may be in the wrong option. */

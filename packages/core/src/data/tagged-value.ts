@@ -1,4 +1,5 @@
 import { types } from 'node:util';
+import { MillraceError } from '../contracts/errors.js';
 import { isUnusualText } from './copy-value.js';
 
 // A stored format, for the rare block that msgpackr would change. Each such value, and each container, is `[tag, ...parts]`.
@@ -38,8 +39,10 @@ export function fromTagged(value: unknown): unknown {
       return (body as Buffer).toString('utf16le');
     case BIGINT:
       return BigInt(body as string);
-    default:
+    case MINUS_ZERO:
       return -0;
+    default:
+      throw new MillraceError('CHECKPOINT_CORRUPT', `A stored value has the unknown tag ${tag}.`);
   }
 }
 

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { decodeBlock } from '../data/serialization.js';
+import { forgetIndexes } from '../rdd/constant.js';
 import { encodeFor } from '../rdd/shuffle.js';
 
 /** A read-only value that is the same on every worker, and in every run of one batch. */
@@ -29,5 +30,6 @@ export class Broadcast<T> {
   async use(key: string, read: (key: string) => Promise<Uint8Array>): Promise<void> {
     if (key === this.current.key) return;
     this.current = { key, value: decodeBlock(key === this.own.key ? this.own.block : await read(key))[0] as T };
+    forgetIndexes();
   }
 }

@@ -1,3 +1,4 @@
+import { inspect } from 'node:util';
 import { userCodeFailed } from '../contracts/errors.js';
 import type { OutputId } from '../contracts/sink.js';
 import { estimateSize } from '../data/estimate-size.js';
@@ -10,6 +11,7 @@ import { RDD } from '../rdd/rdd.js';
 import { localScope } from '../rdd/scope.js';
 import type { Operator } from '../rdd/steps.js';
 import type { CallbackOutput } from './graph.js';
+import type { RddFactory } from './rdd-factory.js';
 
 type Run = CallbackOutput['run'];
 
@@ -21,7 +23,7 @@ export function print(most: number): Run {
     const heads = await gather(job, dataset, async (partition) => {
       const lines: string[] = [];
       for await (const chunk of dataset.compute(job, partition)) {
-        for (const record of chunk.slice(0, most + 1 - lines.length)) lines.push(formatRecord(record));
+        for (const record of chunk.slice(0, most + 1 - lines.length)) lines.push(show(record));
       }
       return lines;
     });
@@ -32,7 +34,19 @@ export function print(most: number): Run {
   };
 }
 
-export function foreachRDD({ label, fn }: Operator<(rdd: RDD<unknown>, time: number) => unknown>): Run {
+/** Looking at a stream must not stop it, as a record that contains itself would. */
+function show(record: unknown): string {
+  try {
+    return formatRecord(record);
+  } catch {
+    return inspect(record, { breakLength: Infinity });
+  }
+}
+
+export function foreachRDD(
+  { label, fn }: Operator<(rdd: RDD<unknown>, time: number) => unknown>,
+  rdds: RddFactory,
+): Run {
   return async (batch, dataset, idOf) => {
     const { job, time, rddSettings } = batch;
     const partitions = await gather(job, dataset, (partition) => collectPartition(job, dataset, partition));
@@ -40,12 +54,13 @@ export function foreachRDD({ label, fn }: Operator<(rdd: RDD<unknown>, time: num
     if (partitions === undefined) return;
     const own = Job.solo(job.signal, job.keeper);
     try {
-      const actions = new Actions(idOf(0));
-      const scope = localScope(rddSettings, actions, () => own);
-      await actions.supervise(() => fn(RDD.of(arrayDataset(partitions), scope), time));
+      const scope = localScope(rddSettings, new Actions(idOf(0)), () => own);
+      await rdds.call(scope, () => fn(RDD.of(arrayDataset(partitions), scope), time));
     } catch (error) {
       throw userCodeFailed(label, `batch ${time}`, error);
     } finally {
+      job.heldBytes += own.heldBytes;
+      job.carriedRecords += own.carriedRecords;
       own.close();
     }
   };

@@ -97,10 +97,16 @@ export class DStream<T> {
     return this.derive(records.repartition(this.repartition, partitions));
   }
 
-  /** This stream's partitions, then the other's. Both must have the same slide. */
-  union<U>(other: DStream<U>): DStream<T | U> {
-    checkArgument('union()', other, aStream);
-    return new DStream(combine('union', [this.stream, other.stream], { build: union }));
+  /** This stream's partitions, then each other's. All must have the same slide. */
+  union<U>(other: DStream<U>, ...more: DStream<U>[]): DStream<T | U> {
+    for (const each of [other, ...more]) checkArgument('union()', each, aStream);
+    return new DStream(
+      combine(
+        'union',
+        [this, other, ...more].map(({ stream }) => stream),
+        { build: union },
+      ),
+    );
   }
 
   /** One record in each batch: the number of records, which is 0 for an empty batch. */
@@ -109,7 +115,8 @@ export class DStream<T> {
   }
 
   /** One record in each batch that has any. `fn` must be associative. */
-  reduce(fn: (a: T, b: T) => T): DStream<T> {
+  reduce(fn: (a: T, b: T) => T, ...none: []): DStream<T> {
+    records.checkNoInitialValue(none);
     return this.derive(records.reduce(this.reduce, fn));
   }
 
@@ -129,12 +136,12 @@ export class DStream<T> {
   }
 
   /** One pair for each key in a batch. Keys compare by value, and `fn` must be associative. */
-  reduceByKey<K, V>(this: Pairs<K, V>, fn: (a: V, b: V) => V, options: ShuffleOptions = {}): DStream<[K, V]> {
+  reduceByKey<K, V>(this: Pairs<K, V>, fn: NoInfer<(a: V, b: V) => V>, options: ShuffleOptions = {}): DStream<[K, V]> {
     return this.derive(pairs.reduceByKey(this.reduceByKey, fn, options));
   }
 
   /** `reduceByKey` into another type: `create` starts from a value, `add` takes another, and `merge` joins two partitions' results. */
-  combineByKey<K, V, C extends AnyRecord>(
+  combineByKey<K, V, C>(
     this: Pairs<K, V>,
     create: (value: V) => C,
     add: (combined: C, value: V) => NoInfer<C>,
@@ -236,7 +243,7 @@ export class DStream<T> {
   /** One pair for each key in the window. It keeps one partial result for each key and batch. */
   reduceByKeyAndWindow<K, V>(
     this: Pairs<K, V>,
-    fn: (a: V, b: V) => V,
+    fn: NoInfer<(a: V, b: V) => V>,
     length: Duration,
     ...rest: SlideAndOptions<windows.ReduceByKeyWindowOptions<K, V>>
   ): DStream<[K, V]> {
@@ -312,7 +319,7 @@ export class DStream<T> {
         fix: "Call remember('1m') on the stream before start(). The context's remember() covers the streams that lead to an output.",
       });
     }
-    return graph.history.slice(node, Number(from), Number(to));
+    return graph.history.slice(node, Number(from), Number(to)).map((partitions) => graph.rdds.local(partitions));
   }
 
   /** Shows each batch's first records on standard output. */
@@ -324,7 +331,7 @@ export class DStream<T> {
   /** Calls `fn` once for each batch, on the driver, with the batch in memory. It is called again for a replay. */
   foreachRDD(fn: (rdd: RDD<T>, time: number) => unknown, options: IdOptions = {}): void {
     const id = checkedId('foreachRDD', options);
-    const run = foreachRDD(operator(this.foreachRDD, fn, id));
+    const run = foreachRDD(operator(this.foreachRDD, fn, id), this.stream.graph.rdds);
     this.stream.graph.addOutput({ type: 'foreachRDD', id, stream: this.stream.node, run });
   }
 

@@ -1,5 +1,5 @@
 import type { LogName, Span } from '../checkpoint/journal-state.js';
-import type { Schedule } from '../checkpoint/schedule.js';
+
 import type { KeyedDraft } from '../checkpoint/state/keyed-draft.js';
 import type { SliceDraft } from '../checkpoint/state/slice-log.js';
 import { MillraceError } from '../contracts/errors.js';
@@ -17,18 +17,21 @@ import type { Shuffle } from '../rdd/transformation.js';
 import type { Accumulator } from './accumulator.js';
 import type { Broadcast } from './broadcast.js';
 import { History } from './history.js';
+import type { RddFactory } from './rdd-factory.js';
 
 /** One batch, as the streams and outputs of a graph see it. */
 export interface Batch {
   readonly pipeline: string;
   readonly time: number;
   readonly job: Job;
-  readonly schedule: Schedule;
+
   readonly rddSettings: RddSettings;
 
   /** The records that the graph's source number `index` gives in this batch. */
   input(index: number): Dataset;
   partitioner(shuffle: Shuffle | undefined): Partitioner;
+  /** False if this batch falls between two of the operator's windows. */
+  isInSomeWindow(operator: StatefulOperator): boolean;
   keys(operator: StatefulOperator): KeyedDraft;
   slices(operator: StatefulOperator): SliceDraft;
   /** Brings what the other workers have added to accumulators to the driver. Every worker calls it. */
@@ -108,8 +111,6 @@ export class Graph {
   readonly history = new History();
   /** How long every stream's batches are kept for `slice`. */
   remember: number | undefined;
-  /** The default partition count of the batch that is running, which in a replay may not be the context's. */
-  plannedPartitions: number | undefined;
   frozen = false;
 
   /** In the order declared, so each comes after its parents. */
@@ -118,6 +119,7 @@ export class Graph {
 
   constructor(
     readonly interval: number,
+    readonly rdds: RddFactory,
     private readonly substitutes: Substitutes = {},
   ) {}
 

@@ -8,7 +8,7 @@ export function operatorsOf(graph: Graph): Outline['operators'] {
   const accumulators = graph.accumulators.map(({ id, label, initial, merge }) => ({
     id,
     label,
-    kind: 'accumulator',
+    kind: typeof initial === 'number' ? 'accumulator' : `${typeof initial}-accumulator`,
     logs: [],
     sources: [],
     traits: [`own:${digest(encodeBlock([initial]))}`, `merge:${merge === undefined ? '' : digest(String(merge))}`],

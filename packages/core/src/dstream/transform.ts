@@ -14,7 +14,8 @@ type Call = (rdds: RDD<unknown>[], time: number) => unknown;
 /** A stream whose batches `call` makes from its parents'. `fn` is the user's function, which `call` calls. */
 export function transform(method: PublicMethod, parents: readonly Stream[], fn: unknown, call: Call): Stream {
   const { label } = operator(method, fn);
-  const name = `transform-${parents[0]!.graph.size}`;
+  const { graph } = parents[0]!;
+  const name = `transform-${graph.size}`;
   return combine(method.name, parents, {
     functions: [fn],
     async build(datasets, batch) {
@@ -24,7 +25,7 @@ export function transform(method: PublicMethod, parents: readonly Stream[], fn: 
       let result!: RDD<unknown>;
       let dataset: Dataset;
       try {
-        await actions.supervise(async () => {
+        await graph.rdds.call(scope, async () => {
           result = checked(
             await call(
               inputs.map((input) => RDD.of(input.dataset, scope)),

@@ -41,11 +41,8 @@ export function addWindow(parent: Stream, definition: WindowDefinition): Stream 
     hidden: true,
     rereadable: true,
     async build([input], batch) {
-      const { job, time, schedule } = batch;
-      const slices = batch.slices(operator);
-      const inSomeWindow = schedule.isDue(span.slide, time) || schedule.dueAfter(span.slide, time) - time < span.length;
-      if (inSomeWindow) await definition.admit(batch, input!, batch.partitioner(shuffle), slices);
-      else await drain(job, input!);
+      if (!batch.isInSomeWindow(operator)) await drain(batch.job, input!);
+      else await definition.admit(batch, input!, batch.partitioner(shuffle), batch.slices(operator));
       definition.advance?.(batch, operator);
       return arrayDataset([]);
     },

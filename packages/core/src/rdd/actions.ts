@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import type { OutputId } from '../contracts/sink.js';
 import { PartitionName } from './partition-name.js';
 
@@ -18,13 +19,25 @@ class Watched<T> extends Promise<T> {
   }
 }
 
-/** The actions run on the RDDs of one call of foreachRDD, or on one `parallelize`. */
+/** The actions run on the RDDs of one call of foreachRDD or transform, or on one `parallelize`. */
 export class Actions {
   /** Those that are running, or failed unheeded. Undefined unless a callback is being supervised. */
   private unfinished: Map<Watched<unknown>, Promise<unknown>> | undefined;
-  private named = 0;
 
-  constructor(private readonly owner: Omit<OutputId, 'partition' | 'toString'>) {}
+  constructor(
+    private readonly owner: Omit<OutputId, 'partition' | 'toString'>,
+    private readonly named = { count: 0 },
+  ) {}
+
+  /** For an RDD that no batch has made. Nothing could name it the same way twice, so its names are merely unique. */
+  static outsideBatches(pipeline: string): Actions {
+    return new Actions({ pipeline, output: `rdd-${randomUUID()}`, time: 0 });
+  }
+
+  /** For an RDD that is made during this call but may outlive it: the same series of names, and no supervision. */
+  sharingNames(): Actions {
+    return new Actions(this.owner, this.named);
+  }
 
   track<T>(action: Promise<T>): Promise<T> {
     const { unfinished } = this;
@@ -54,7 +67,7 @@ export class Actions {
   /** Names one action's partitions. Later actions write other data, so they get other names. */
   nextNames(): (partition: number) => OutputId {
     const { pipeline, output, time } = this.owner;
-    const own = ++this.named === 1 ? output : `${output}#${this.named}`;
+    const own = ++this.named.count === 1 ? output : `${output}#${this.named.count}`;
     return (partition) => new PartitionName(pipeline, own, time, partition);
   }
 }

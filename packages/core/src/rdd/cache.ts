@@ -47,10 +47,8 @@ function keeping<Kept>(
     for await (const chunk of parent.compute(job, partition)) kept.push(...keep(job, chunk, partition));
     return kept;
   };
-  const dataset: Dataset = overPartitions(parent, async function* (job, partition) {
-    const partitions = job.stateOf(dataset, () => new Map<number, Promise<Kept[]>>());
-    if (!partitions.has(partition)) partitions.set(partition, fill(job, partition));
-    for (const kept of await partitions.get(partition)!) yield read(kept);
+  const owners = Array.from({ length: parent.partitions }, () => ({}));
+  return overPartitions(parent, async function* (job, partition) {
+    for (const kept of await job.once(owners[partition]!, () => fill(job, partition))) yield read(kept);
   });
-  return dataset;
 }

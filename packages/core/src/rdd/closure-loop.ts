@@ -23,7 +23,10 @@ export const closureLoop: LoopBuilder = (steps, reducer) => {
             next(item, into);
             current = position;
           }
-        } else if (result) next(record, into);
+        } else if (result) {
+          if (typeof (result as Partial<PromiseLike<unknown>>).then === 'function') faults.promise(result);
+          next(record, into);
+        }
       },
     last,
   );

@@ -24,10 +24,16 @@ export async function forEachConstant(dataset: Dataset, label: string, fn: (reco
   for (const partition of job.ownPartitions(dataset)) await forEachRecord(job, dataset, partition, { label, fn });
 }
 
-const indexes = new WeakMap<Dataset, ConstantIndex>();
+let indexes = new WeakMap<Dataset, ConstantIndex>();
+
+/** For when something that a constant's functions read has changed. */
+export function forgetIndexes(): void {
+  indexes = new WeakMap();
+}
 
 /** A constant dataset's values by key. It is built once and lives as long as the dataset, and gives out only copies. */
 export class ConstantIndex {
+  private most: number | undefined;
   private readonly table = new KeyTable();
   private readonly keysByPartition = new Map<number, unknown[][]>();
 
@@ -42,6 +48,11 @@ export class ConstantIndex {
       indexes.set(dataset, index);
     }
     return index;
+  }
+
+  /** The most values that one key has. */
+  get mostMatches(): number {
+    return (this.most ??= (this.table.values as unknown[][]).reduce((most, { length }) => Math.max(most, length), 1));
   }
 
   get(key: unknown): unknown[] | undefined {

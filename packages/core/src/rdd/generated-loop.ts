@@ -51,7 +51,7 @@ const TEMPLATES: Record<Step['kind'], (n: number, rest: string) => string> = {
   filter: (n, rest) => `
     step = ${n}; const keep${n} = f${n}(v${n});
     if (!keep${n}) continue;
-    if (keep${n} instanceof Promise) faults.promise(keep${n});
+    if (keep${n} !== true && typeof keep${n}.then === 'function') faults.promise(keep${n});
     const v${n + 1} = v${n}; ${rest}`,
   // The user's iterator runs between turns of the loop, so every way out of a turn sets the step back.
   flatMap: (n, rest) => `

@@ -13,10 +13,7 @@ export async function groupsOf(job: Job, pairs: Dataset, partition: number): Pro
     size += estimateSize(chunk);
     for (const [key, value] of chunk as readonly Pair[]) table.append(key, value);
   }
-  // One partition's table is alive at a time.
-  const largest = job.stateOf(groupsOf, () => ({ size: 0 }));
-  job.heldBytes += Math.max(0, size - largest.size);
-  largest.size = Math.max(size, largest.size);
+  job.holdLargest(pairs, size);
   return table;
 }
 

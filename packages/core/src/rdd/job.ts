@@ -13,6 +13,7 @@ export class Job {
   /** The records that came from windows, state and constants. Smaller batches would not make them fewer. */
   carriedRecords = 0;
   private rounds = 0;
+  private readonly largest = new WeakMap<object, number>();
   private readonly blocks: KeptBlock[] = [];
   private readonly states = new Map<object, unknown>();
 
@@ -65,6 +66,23 @@ export class Job {
   stateOf<State>(owner: object, create: () => State): State {
     if (!this.states.has(owner)) this.states.set(owner, create());
     return this.states.get(owner) as State;
+  }
+
+  /** Does `work` once for `owner`. A failure is not kept, so an action that is tried again runs it again. */
+  once<Result>(owner: object, work: () => Promise<Result>): Promise<Result> {
+    return this.stateOf(owner, () => {
+      const result = work();
+      result.catch(() => this.states.delete(owner));
+      return result;
+    });
+  }
+
+  /** Counts memory of which `owner` has one piece alive at a time. */
+  holdLargest(owner: object, bytes: number): void {
+    const largest = this.largest.get(owner) ?? 0;
+    if (bytes <= largest) return;
+    this.heldBytes += bytes - largest;
+    this.largest.set(owner, bytes);
   }
 
   /** Lets `speak` send, then waits until every worker has spoken, and gives what was sent to this one. */

@@ -1,7 +1,7 @@
 import { copyIfPossible, freshCopy } from '../data/copy-value.js';
 import type { Partitioner } from '../data/partitioner.js';
 import { ConstantIndex } from './constant.js';
-import { mapInChunks, overPartitions, type Dataset } from './dataset.js';
+import { CHUNK_RECORDS, mapInChunks, overPartitions, type Dataset } from './dataset.js';
 import { groupsOf } from './group-by-key.js';
 import type { Job } from './job.js';
 import { NarrowDataset } from './narrow.js';
@@ -14,7 +14,7 @@ export type Keeps = readonly [left: boolean, right: boolean];
 type Cogrouped = readonly [key: unknown, values: readonly [unknown[], unknown[]]];
 
 interface Groups {
-  readonly keys: readonly unknown[];
+  keys(): readonly unknown[];
   get(key: unknown): unknown[] | undefined;
   has(key: unknown): boolean;
 }
@@ -24,7 +24,14 @@ interface Side {
   groups(job: Job, partition: number): Promise<Groups>;
 }
 
-export function cogroup(parents: readonly Dataset[], label: string, partitioner: Partitioner): Dataset {
+export function cogroup(
+  parents: readonly Dataset[],
+  label: string,
+  partitioner: Partitioner,
+  keeps: Keeps = [true, true],
+): Dataset {
+  // The keys of a constant whose unmatched ones are not wanted need no visit.
+  const probed = lookedUpSide(parents, keeps);
   const [left, right] = parents.map((parent) =>
     (parent.constant ? constantSide : shuffledSide)(parent, label, partitioner),
   );
@@ -36,7 +43,10 @@ export function cogroup(parents: readonly Dataset[], label: string, partitioner:
     },
     async *compute(job, partition) {
       const [lefts, rights] = [await left!.groups(job, partition), await right!.groups(job, partition)];
-      const keys = [...lefts.keys, ...rights.keys.filter((key) => !lefts.has(key))];
+      const keys =
+        probed === undefined
+          ? [...lefts.keys(), ...rights.keys().filter((key) => !lefts.has(key))]
+          : (probed === 1 ? lefts : rights).keys();
       yield* mapInChunks(keys, (key): Cogrouped => [key, [lefts.get(key) ?? [], rights.get(key) ?? []]]);
     },
     locate: (_job, partition) => Promise.resolve(`a record in partition ${partition} of ${label}`),
@@ -49,14 +59,18 @@ export function join(
   { label, keeps, mayStay }: { label: string; keeps: Keeps; mayStay: boolean },
   partitioner: Partitioner,
 ): Dataset {
-  const lookedUp = [1, 0].find((side) => mayStay && parents[side]!.constant && !keeps[side]);
-  if (lookedUp !== undefined) return lookUp(parents, lookedUp, keeps, label);
-  const grouped = cogroup(parents, label, partitioner);
+  const lookedUp = lookedUpSide(parents, keeps);
+  if (mayStay && lookedUp !== undefined) return lookUp(parents, lookedUp, keeps, label);
+  const grouped = cogroup(parents, label, partitioner, keeps);
   return overPartitions(grouped, async function* (job, partition) {
     for await (const chunk of grouped.compute(job, partition)) {
       yield* mapInChunks(products(chunk as readonly Cogrouped[], keeps), (pair) => pair);
     }
   });
+}
+
+function lookedUpSide(parents: readonly Dataset[], keeps: Keeps): number | undefined {
+  return [1, 0].find((side) => parents[side]!.constant && !keeps[side]);
 }
 
 /** A value that appears in several results is copied, so that changing one result changes no other. */
@@ -80,7 +94,13 @@ function lookUp(parents: readonly Dataset[], side: number, keeps: Keeps, label: 
   const unmatched = keeps[1 - side] ? [undefined] : [];
   let index: ConstantIndex;
   const indexed: Dataset = {
-    ...overPartitions(stream, (job, partition) => stream.compute(job, partition)),
+    ...overPartitions(stream, async function* (job, partition) {
+      // One loop holds all the results of a chunk.
+      const size = Math.ceil((16 * CHUNK_RECORDS) / index.mostMatches);
+      for await (const chunk of stream.compute(job, partition)) {
+        for (let start = 0; start < chunk.length; start += size) yield chunk.slice(start, start + size);
+      }
+    }),
     async prepare(job) {
       index = await ConstantIndex.of(table, label);
       await stream.prepare(job);
@@ -104,7 +124,7 @@ function shuffledSide(parent: Dataset, label: string, partitioner: Partitioner):
     async groups(job, partition) {
       const table = await groupsOf(job, pairs, partition);
       return {
-        keys: table.keys,
+        keys: () => table.keys,
         get: (key) => table.get(key) as unknown[] | undefined,
         has: (key) => table.find(key) !== undefined,
       };
@@ -117,8 +137,11 @@ function constantSide(parent: Dataset, label: string, partitioner: Partitioner):
     prepare: () => ConstantIndex.of(parent, label),
     async groups(job, partition) {
       const index = await ConstantIndex.of(parent, label);
-      const keys = index.keysOf(partitioner, partition);
-      job.carriedRecords += keys.length;
+      const keys = (): unknown[] => {
+        const own = index.keysOf(partitioner, partition);
+        job.carriedRecords += own.length;
+        return own;
+      };
       return { keys, get: (key) => index.get(key), has: (key) => index.has(key) };
     },
   };

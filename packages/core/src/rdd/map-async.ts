@@ -17,7 +17,7 @@ interface Failure {
  */
 export function mapAsync(parent: Dataset, call: Operator, concurrency: number): Dataset {
   const resultsOf = (job: Job): Promise<unknown[][]> =>
-    job.stateOf(dataset, () => callAll(job, parent, call, concurrency));
+    job.once(dataset, () => callAll(job, parent, call, concurrency));
   const dataset: Dataset = {
     ...overPartitions(parent, async function* (job, partition) {
       yield* inChunks((await resultsOf(job))[partition]!);

@@ -6,14 +6,10 @@ import { faults, type Operator } from './steps.js';
 export type PartitionFunction = (records: unknown[], partition: number) => unknown;
 
 export function mapPartitions(parent: Dataset, { label, fn }: Operator<PartitionFunction>): Dataset {
-  let largest = 0;
   return overPartitions(
     parent,
     async function* (job, partition) {
       const records = await collectPartition(job, parent, partition);
-      const size = estimateSize(records);
-      job.heldBytes += Math.max(0, size - largest);
-      largest = Math.max(size, largest);
       job.signal.throwIfAborted();
       let results: unknown[];
       try {
@@ -21,6 +17,7 @@ export function mapPartitions(parent: Dataset, { label, fn }: Operator<Partition
       } catch (error) {
         throw userCodeFailed(label, `partition ${partition}`, error);
       }
+      job.holdLargest(fn, estimateSize(records) + estimateSize(results));
       yield* inChunks(results);
     },
     label,

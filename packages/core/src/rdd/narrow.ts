@@ -7,10 +7,13 @@ import type { Job } from './job.js';
 import { LoopFailure, type Loop } from './loop.js';
 import type { Operator, Reducer, Step } from './steps.js';
 
+/** V8's parser runs out of stack on loops that are nested about a thousand deep. */
+const MOST_GENERATED_STEPS = 100;
+
 let generationAllowed = true;
 
 function buildLoop(steps: readonly Step[], reducer: Reducer | undefined): Loop {
-  if (generationAllowed) {
+  if (generationAllowed && steps.length <= MOST_GENERATED_STEPS) {
     try {
       return generatedLoop(steps, reducer);
     } catch (error) {

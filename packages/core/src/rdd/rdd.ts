@@ -18,7 +18,7 @@ import { union } from './union.js';
 
 type Pairs<K, V> = RDD<readonly [K, V]>;
 
-export const anRdd: OptionRule = {
+const anRdd: OptionRule = {
   expects: 'an RDD, such as ssc.parallelize([...])',
   accepts: (value) => value instanceof RDD,
 };
@@ -26,6 +26,7 @@ export const anRdd: OptionRule = {
 /** One batch's records, in partitions. Operators are lazy: an action runs them. */
 export class RDD<T> {
   private marked: Dataset | undefined;
+  private persisted = false;
 
   private constructor(
     private dataset: Dataset,
@@ -97,9 +98,10 @@ export class RDD<T> {
     return this.derive(records.repartition(this.repartition, partitions));
   }
 
-  /** This RDD's partitions, then the other's. */
-  union<U>(other: RDD<U>): RDD<T | U> {
-    return this.combine('union', other, { apply: union });
+  /** This RDD's partitions, then each other's. */
+  union<U>(other: RDD<U>, ...more: RDD<U>[]): RDD<T | U> {
+    for (const each of [other, ...more]) checkArgument('union()', each, anRdd);
+    return this.derive({ apply: union }, [this, other, ...more]);
   }
 
   /** Each record once. Records compare by value, as keys do. */
@@ -113,7 +115,7 @@ export class RDD<T> {
   }
 
   /** Sorts by the key that `fn` returns; an array sorts part by part. Ties keep their order. `false` means descending. */
-  sortBy(fn: (record: T) => unknown, options: records.SortOptions | boolean = {}): RDD<T> {
+  sortBy(fn: (record: T) => unknown, ...options: records.SortArguments): RDD<T> {
     return this.derive(records.sortBy(this.sortBy, fn, options));
   }
 
@@ -138,12 +140,12 @@ export class RDD<T> {
   }
 
   /** One pair for each key. `fn` must be associative. */
-  reduceByKey<K, V>(this: Pairs<K, V>, fn: (a: V, b: V) => V, options: ShuffleOptions = {}): RDD<[K, V]> {
+  reduceByKey<K, V>(this: Pairs<K, V>, fn: NoInfer<(a: V, b: V) => V>, options: ShuffleOptions = {}): RDD<[K, V]> {
     return this.derive(pairs.reduceByKey(this.reduceByKey, fn, options));
   }
 
   /** `reduceByKey` into another type: `create` starts from a value, `add` takes another, and `merge` joins two partitions' results. */
-  combineByKey<K, V, C extends AnyRecord>(
+  combineByKey<K, V, C>(
     this: Pairs<K, V>,
     create: (value: V) => C,
     add: (combined: C, value: V) => NoInfer<C>,
@@ -228,7 +230,8 @@ export class RDD<T> {
   }
 
   /** All records reduced to one, or undefined if there are none. `fn` must be associative. */
-  reduce(fn: (a: T, b: T) => T): Promise<T | undefined> {
+  reduce(fn: (a: T, b: T) => T, ...none: []): Promise<T | undefined> {
+    records.checkNoInitialValue(none);
     return this.track(summaries.reduce(this.scope, this.dataset, operator(this.reduce, fn)) as Promise<T | undefined>);
   }
 
@@ -239,15 +242,7 @@ export class RDD<T> {
 
   /** Calls `fn` with each record in turn, and waits for it if it returns a promise. */
   foreach(fn: (record: T) => unknown): Promise<void> {
-    checkArgument('foreach()', fn, aFunction);
-    return this.track(
-      this.scope.visit(this.dataset, async (partition) => {
-        for (const record of partition) {
-          const result = fn(record as T);
-          if (typeof result === 'object') await (result as PromiseLike<unknown>);
-        }
-      }),
-    );
+    return this.track(summaries.foreach(this.scope, this.dataset, operator(this.foreach, fn)));
   }
 
   /** Calls `fn` with each partition's records, one partition after another, empty ones too. */
@@ -264,6 +259,8 @@ export class RDD<T> {
   }
 
   private keep(how: Persistence): this {
+    if (this.persisted) return this;
+    this.persisted = true;
     const home = this.scope.homeJob();
     this.dataset = home === undefined ? how(this.dataset) : pinned(how(this.dataset), home);
     this.marked = undefined;
@@ -286,6 +283,7 @@ export class RDD<T> {
     const reads = new Map<Dataset, number>();
     for (const parent of parents)
       for (const [root, times] of parent.reads) reads.set(root, (reads.get(root) ?? 0) + times);
-    return new RDD(computeOnce ? cached(dataset) : dataset, scope, reads);
+    const derived = new RDD<U>(dataset, scope, reads);
+    return computeOnce ? derived.keep(cached) : derived;
   }
 }

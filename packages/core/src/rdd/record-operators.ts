@@ -1,4 +1,4 @@
-import { checkArgument, checkOptions } from '../data/options.js';
+import { checkArgument, checkNoMore, checkOptions } from '../data/options.js';
 import { Partitioner } from '../data/partitioner.js';
 import { aBoolean, aName, aPartitionCount, aWholeNumber } from '../data/rules.js';
 import { mapAsync as mapAsyncDataset } from './map-async.js';
@@ -29,6 +29,8 @@ export interface SortOptions {
   /** The consecutive pieces that the result is cut into. Default 1. */
   partitions?: number;
 }
+
+export type SortArguments = [options?: SortOptions | boolean];
 
 export function step(kind: Step['kind'], method: PublicMethod, fn: unknown): Transformation {
   return narrow({ kind, ...operator(method, fn) }, fn);
@@ -73,6 +75,10 @@ export function reduce(method: PublicMethod, fn: unknown): Transformation {
   return chain(underOneKey(method), together, values(method));
 }
 
+export function checkNoInitialValue(extra: readonly unknown[]): void {
+  checkNoMore('reduce()', extra, 'It takes no initial value. Apply that to the result.');
+}
+
 export function countByValue(method: PublicMethod, options: ShuffleOptions): Transformation {
   return chain(countedOnce(method), reduceByKey(method, sum, options));
 }
@@ -81,7 +87,8 @@ export function distinct(method: PublicMethod, options: ShuffleOptions): Transfo
   return chain(countByValue(method, options), keys(method));
 }
 
-export function sortBy(method: PublicMethod, fn: unknown, given: SortOptions | boolean): Transformation {
+export function sortBy(method: PublicMethod, fn: unknown, [given = {}, ...extra]: SortArguments): Transformation {
+  checkNoMore('sortBy()', extra, 'Pass { ascending, partitions }.');
   const options = typeof given === 'boolean' ? { ascending: given } : given;
   checkOptions<SortOptions>(method.name, options, { ...SHUFFLE_RULES, ascending: aBoolean });
   const { id, ascending = true, partitions = 1 }: SortOptions = options;

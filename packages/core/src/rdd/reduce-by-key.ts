@@ -52,13 +52,9 @@ export function* pairsOf({ keys, values }: KeyTable): Iterable<Chunk> {
 }
 
 function shufflePartials(parent: Dataset, combine: Combine, label: string, partitioner: Partitioner): Dataset {
-  let largestTable = 0;
   return new ShuffledDataset(parent, partitioner.partitions, label, async (job, partition, writer) => {
     const table = await combine(job, partition);
-    // One table is alive at a time.
-    const size = estimateSize(table.keys) + estimateSize(table.values) + 40 * table.keys.length;
-    job.heldBytes += Math.max(0, size - largestTable);
-    largestTable = Math.max(size, largestTable);
+    job.holdLargest(combine, estimateSize(table.keys) + estimateSize(table.values) + 40 * table.keys.length);
     let waiting = 0;
     for (const [slot, key] of table.keys.entries()) {
       writer.add(partitioner.partitionOf(key), [key, table.values[slot]]);

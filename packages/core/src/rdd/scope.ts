@@ -1,4 +1,5 @@
 import { MillraceError } from '../contracts/errors.js';
+import { estimateSize } from '../data/estimate-size.js';
 import type { Actions } from './actions.js';
 import { collectPartition, type Chunk, type Dataset } from './dataset.js';
 import { gatherEverywhere } from './gather.js';
@@ -12,7 +13,7 @@ export interface RddSettings {
 }
 
 export type Summarize = (job: Job, partition: number) => Promise<Chunk>;
-export type Visit = (records: unknown[], partition: number) => Promise<unknown>;
+export type Visit = (records: unknown[], partition: number, job: Job) => Promise<unknown>;
 
 /** Where an RDD's records are, and so how its actions run. */
 export interface Scope {
@@ -33,7 +34,7 @@ export const [CONSTANT, ON_THIS_THREAD, ON_EVERY_WORKER] = [0, 1, 2] as const;
 
 /** The scope of `parallelize`. Each action runs afresh. */
 export function constantScope(settings: RddSettings, actions: Actions): Scope {
-  return { ...localScope({ ...settings, computeOnce: false }, actions, () => Job.solo()), reach: CONSTANT };
+  return { ...localScope(settings, actions, () => Job.solo()), reach: CONSTANT };
 }
 
 /** The scope of a batch that has been brought to one thread. */
@@ -43,6 +44,7 @@ export function localScope(settings: RddSettings, actions: Actions, jobOf: () =>
     await dataset.prepare(job);
     const results: Chunk[] = [];
     for (const partition of job.ownPartitions(dataset)) results.push(await each(job, partition));
+    job.holdLargest(summarize, estimateSize(results));
     return results;
   };
   return {
@@ -54,7 +56,10 @@ export function localScope(settings: RddSettings, actions: Actions, jobOf: () =>
     summarize,
     async visit(dataset, visit) {
       await summarize(dataset, async (job, partition) => {
-        await visit(await collectPartition(job, dataset, partition), partition);
+        const records = await collectPartition(job, dataset, partition);
+        job.holdLargest(dataset, estimateSize(records));
+        job.signal.throwIfAborted();
+        await visit(records, partition, job);
         return [];
       });
     },
@@ -104,10 +109,14 @@ export class BatchScope implements Scope {
       const partitions = new Map<number, unknown[]>();
       for (const partition of job.ownPartitions(dataset)) {
         partitions.set(partition, await collectPartition(job, dataset, partition));
+        job.heldBytes += estimateSize(partitions.get(partition));
       }
       return partitions;
     });
-    for (const [partition, records] of own) await visit(records, partition);
+    for (const [partition, records] of own) {
+      this.job.signal.throwIfAborted();
+      await visit(records, partition, this.job);
+    }
   }
 
   private inTurn<T>(dataset: Dataset, work: (job: Job) => Promise<T>): Promise<T> {
@@ -117,7 +126,8 @@ export class BatchScope implements Scope {
       await dataset.prepare(this.job);
       return work(this.job);
     });
-    this.queue = result.catch(() => undefined);
+    // A worker that is alone has no rounds to keep in order, and an action inside another's operator would wait for ever.
+    if (this.job.workers > 1) this.queue = result.catch(() => undefined);
     return result;
   }
 }

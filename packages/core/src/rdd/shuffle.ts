@@ -59,7 +59,7 @@ export class ShuffledDataset implements Dataset {
   }
 
   private blocks(job: Job): Promise<Map<number, Uint8Array[]>> {
-    return job.stateOf(this, () => this.exchange(job));
+    return job.once(this, () => this.exchange(job));
   }
 
   private async exchange(job: Job): Promise<Map<number, Uint8Array[]>> {

@@ -43,8 +43,9 @@ export function settled<T>(result: T): T {
 
 /** The faults that loops report. They are calls, so that generated source holds no text of its own. */
 export const faults = {
-  promise(result: Promise<unknown>): never {
-    result.catch(() => undefined);
+  promise(result: unknown): never {
+    // Only a real one: calling `then` on a query builder would run its query.
+    if (result instanceof Promise) result.catch(() => undefined);
     throw new MillraceError('ASYNC_OPERATOR', 'it returned a promise.', {
       fix: 'Make the function synchronous. Look things up in a mapAsync before it, and write in foreachPartition or foreachRDD.',
     });

@@ -1,12 +1,12 @@
 import { userCodeFailed } from '../contracts/errors.js';
 import { copyIfPossible } from '../data/copy-value.js';
-import { CHUNK_RECORDS, collectPartition, countPartition, type Dataset } from './dataset.js';
+import { CHUNK_RECORDS, collectPartition, countPartition, placeInPartition, type Dataset } from './dataset.js';
 import { forEachRecord, NarrowDataset } from './narrow.js';
 import type { Scope } from './scope.js';
 import { sortPairs, withSortKeys } from './sort.js';
 import { settled, type Operator, type Pair, type Reducer } from './steps.js';
 
-// The actions of an RDD that give a result. Each boils a partition down where it is, then joins the pieces in order.
+// The actions of an RDD. One that gives a result boils a partition down where it is, then joins the pieces in order.
 
 export async function collect(scope: Scope, dataset: Dataset): Promise<unknown[]> {
   return (await scope.summarize(dataset, (job, partition) => collectPartition(job, dataset, partition))).flat();
@@ -70,4 +70,18 @@ export async function reduce(scope: Scope, dataset: Dataset, { label, fn }: Redu
     throw userCodeFailed(label, 'the results of two partitions', error);
   }
   return result[0];
+}
+
+export function foreach(scope: Scope, dataset: Dataset, { label, fn }: Operator): Promise<void> {
+  return scope.visit(dataset, async (records, partition, job) => {
+    for (const [index, record] of records.entries()) {
+      job.signal.throwIfAborted();
+      try {
+        const result = fn(record);
+        if (typeof result === 'object') await (result as PromiseLike<unknown>);
+      } catch (error) {
+        throw userCodeFailed(label, placeInPartition(partition, index), error);
+      }
+    }
+  });
 }

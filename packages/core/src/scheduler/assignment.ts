@@ -28,7 +28,7 @@ export interface StateView {
   /** For the names of the next change sets. */
   readonly writer: string;
   /** In the journal's order. */
-  readonly operators: readonly Pick<SavedOperator, 'serial' | 'logs' | 'value'>[];
+  readonly operators: readonly Pick<SavedOperator, 'serial' | 'logs' | 'window' | 'value'>[];
 }
 
 /** All that a worker needs for one attempt at a batch. Plain JSON. */

@@ -8,6 +8,7 @@ import { unlessAborted } from './abort.js';
 import type { Identity, LedgerExpectations, Report } from './assignment.js';
 import type { Connections } from './connections.js';
 import type { DriverState } from './driver-state.js';
+import { countsToPlan } from './layouts.js';
 import { Planner, type Plans } from './planner.js';
 import type { Settings } from './settings.js';
 import { restoreAccumulators } from './shared-variables.js';
@@ -28,7 +29,7 @@ export class Cycle {
     private readonly settings: Settings,
     private readonly team: Team,
     private readonly journal: Journal,
-    readonly state: DriverState,
+    private readonly state: DriverState,
     untilCaughtUp: boolean,
   ) {
     const { id, keyGroups, sources, outputs } = journal.state;
@@ -72,13 +73,8 @@ export class Cycle {
       : new Map<number, SourcePlan>();
     const plan: Plan = {
       time,
-      partitions,
       pipeline: identity.pipeline,
-      shuffles: Object.fromEntries(
-        this.graph.outputs.flatMap(({ stream: { lastShuffle } }, index) =>
-          lastShuffle === undefined ? [] : [[identity.outputs[index]!, lastShuffle.partitions ?? partitions]],
-        ),
-      ),
+      ...countsToPlan(this.graph, identity, partitions),
       sources: Object.fromEntries(
         [...plans].map(([index, { splits, position }]) => [identity.sources[index]!, { splits, position }]),
       ),

@@ -1,8 +1,10 @@
 import { seal } from '../checkpoint/envelope.js';
 import type { Journal } from '../checkpoint/journal.js';
+import type { SavedOperator, WindowProgress } from '../checkpoint/journal-state.js';
 import { Schedule } from '../checkpoint/schedule.js';
 import type { Catalog } from '../checkpoint/state/catalog.js';
-import { newestSlice } from '../checkpoint/window-change.js';
+import { logOf } from '../checkpoint/state/file-names.js';
+import { commitWindow, isInSomeWindow, newestSlice } from '../checkpoint/window-progress.js';
 import type { CheckpointConnection } from '../contracts/checkpoint-store.js';
 import type { Graph } from '../dstream/graph.js';
 import type { Report, StateView } from './assignment.js';
@@ -30,7 +32,7 @@ export class DriverState {
       epoch,
       lastCommit: this.lastCommit,
       writer: `${epoch}x${this.failures}`,
-      operators: state.operators.map(({ serial, logs, value }) => ({ serial, logs, value })),
+      operators: state.operators.map(({ serial, logs, window, value }) => ({ serial, logs, window, value })),
     };
   }
 
@@ -44,18 +46,6 @@ export class DriverState {
     return Object.fromEntries(broadcastNames(this.graph).map((name, index) => [name, broadcasts[index]!.own.key]));
   }
 
-  /** The first time after the last batch at which a window that holds records is due. */
-  nextWindow(): number | undefined {
-    const { operators, zeroTime, lastTime } = this.journal.state;
-    if (zeroTime === undefined) return undefined;
-    const times = operators.flatMap((operator) => {
-      if (operator.span === undefined) return [];
-      const due = new Schedule(zeroTime, this.graph.interval).dueAfter(operator.span.slide, lastTime!);
-      return (newestSlice(operator) ?? -Infinity) > due - operator.span.length ? [due] : [];
-    });
-    return times.length === 0 ? undefined : Math.min(...times);
-  }
-
   async commit(
     attempt: string,
     reports: readonly Report[],
@@ -67,10 +57,12 @@ export class DriverState {
       reports.flatMap(({ logs }) => logs),
     );
     const first = update.operators.length - graph.accumulators.length;
-    await journal.commit(
-      written,
-      update.operators.map((operator, index) => ({ ...operator, value: graph.accumulators[index - first]?.toSaved() })),
-    );
+    const operators = update.operators.map((operator, index) => ({
+      ...operator,
+      window: this.progressOf(operator, update.dropped.get(logOf(operator, 'slices'))),
+      value: graph.accumulators[index - first]?.toSaved(),
+    }));
+    await journal.commit(written, operators);
     update.apply();
     this.lastCommit = attempt;
   }
@@ -93,5 +85,14 @@ export class DriverState {
       this.mayHaveStrays = false;
     }
     await catalog.removeExpired(connection, journal.epoch);
+  }
+
+  private progressOf(operator: SavedOperator, dropped: number | undefined): WindowProgress | undefined {
+    const { window, span } = operator;
+    if (window === undefined) return undefined;
+    const { zeroTime, plan } = this.journal.state;
+    const { time } = plan!;
+    const admitted = isInSomeWindow(span!, window.firedAt === time, time, new Schedule(zeroTime!));
+    return commitWindow(window, time, newestSlice(operator) === time, admitted ? dropped : time);
   }
 }

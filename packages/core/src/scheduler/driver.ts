@@ -9,6 +9,7 @@ import { unlessAborted } from './abort.js';
 
 import { Cycle } from './cycle.js';
 import { DriverState } from './driver-state.js';
+import { GapStops } from './gap-stops.js';
 import { logEditedOperators, logGuarantee, logPendingWindows, warnOfTwins } from './notices.js';
 import { checkProgram, outlineOf } from './program.js';
 import { throughOutages } from './retry.js';
@@ -39,6 +40,11 @@ export class Driver {
     exchange: Exchange,
   ) {
     this.team = new Team(new Worker(graph, settings, exchange, this.halting.signal));
+  }
+
+  /** Of the program's stateful operators, in order. Undefined until the checkpoint is open. */
+  get serials(): number[] | undefined {
+    return this.journal?.state.operators.map(({ serial }) => serial);
   }
 
   /** Lets a planned batch finish, and plans no other. */
@@ -101,13 +107,20 @@ export class Driver {
   private async runBatches(journal: Journal, cycle: Cycle, untilCaughtUp: boolean): Promise<void> {
     const { interval, clock, logger } = this.settings;
     const ticker = new Ticker(interval, clock, logger);
+    const stops = new GapStops(this.graph);
+    let lastRead = journal.state.lastTime ?? 0;
     const unfinished = journal.state.plan?.time;
     if (unfinished !== undefined)
       logger.info({ time: unfinished }, `Batch ${unfinished} was not committed, so it runs again.`);
     do {
       if (journal.state.plan === undefined) {
-        const time = await ticker.next(journal.state.lastTime, this.stopping.signal, cycle.state.nextWindow());
+        const time = await ticker.next(
+          journal.state.lastTime,
+          this.stopping.signal,
+          stops.next(journal.state, lastRead),
+        );
         const readsSources = ticker.readsSources(time);
+        if (readsSources) lastRead = time;
         await this.retrying(this.stopping.signal, (signal) => cycle.plan(time, readsSources, signal));
       }
       await this.retrying(this.halting.signal, (signal) => cycle.run(signal));

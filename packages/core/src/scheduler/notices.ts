@@ -1,7 +1,6 @@
 import type { JournalState } from '../checkpoint/journal-state.js';
 import { twinsOf, wasEdited } from '../checkpoint/match-operators.js';
-import { Schedule } from '../checkpoint/schedule.js';
-import { newestSlice } from '../checkpoint/window-change.js';
+
 import type { Graph } from '../dstream/graph.js';
 import type { Settings } from './settings.js';
 
@@ -56,16 +55,8 @@ export function logEditedOperators(
   }
 }
 
-export function logPendingWindows(
-  { operators, zeroTime, lastTime }: JournalState,
-  { store, logger, interval }: Settings,
-): void {
-  if (zeroTime === undefined) return;
-  const schedule = new Schedule(zeroTime, interval);
-  for (const operator of operators) {
-    const { span, label } = operator;
-    if (span === undefined || (newestSlice(operator) ?? -Infinity) <= schedule.dueAtOrBefore(span.slide, lastTime!))
-      continue;
+export function logPendingWindows({ operators }: JournalState, { store, logger }: Settings): void {
+  for (const { label } of operators.filter(({ window }) => window?.pendingFrom !== undefined)) {
     const pending = `${label} holds records for a window that is not yet due`;
     if (store === undefined) logger.warn({}, `${pending}. With no checkpoint, they are lost.`);
     else logger.info({}, `${pending}. They stay in the checkpoint.`);

@@ -1,34 +1,20 @@
-import type { Plan } from '../checkpoint/journal-state.js';
-import type { Schedule } from '../checkpoint/schedule.js';
+import { Schedule } from '../checkpoint/schedule.js';
 import type { KeyedDraft } from '../checkpoint/state/keyed-draft.js';
 import type { SliceDraft } from '../checkpoint/state/slice-log.js';
-import { Partitioner } from '../data/partitioner.js';
+import { isInSomeWindow } from '../checkpoint/window-progress.js';
+
 import type { Batch, Graph, StatefulOperator, StreamNode } from '../dstream/graph.js';
 import { cached } from '../rdd/cache.js';
 import { counting, type Counting } from '../rdd/counting.js';
-import type { Dataset } from '../rdd/dataset.js';
+import { arrayDataset, type Dataset } from '../rdd/dataset.js';
 import type { Job } from '../rdd/job.js';
 import { SourceDataset } from '../rdd/source-dataset.js';
-import type { Shuffle } from '../rdd/transformation.js';
-import type { Assignment, Identity } from './assignment.js';
+
+import type { Assignment } from './assignment.js';
 import type { Connections } from './connections.js';
+import { partitionersOf } from './layouts.js';
 import { gatherAccumulators } from './shared-variables.js';
 import type { AttemptState } from './worker-state.js';
-
-/** A replay keeps the counts that decide what each output's partitions hold, even if the program has changed them. */
-export function partitionersOf(
-  graph: Graph,
-  identity: Identity,
-  plan: Pick<Plan, 'partitions' | 'shuffles'>,
-): Batch['partitioner'] {
-  const planned = new Map<Shuffle | undefined, number>();
-  for (const [index, { stream }] of graph.outputs.entries()) {
-    const key = identity.outputs[index]!;
-    if (stream.lastShuffle && Object.hasOwn(plan.shuffles, key)) planned.set(stream.lastShuffle, plan.shuffles[key]!);
-  }
-  return (shuffle) =>
-    new Partitioner(planned.get(shuffle) ?? shuffle?.partitions ?? plan.partitions, identity.keyGroups);
-}
 
 /** Turns the graph and a plan into datasets, for one attempt. */
 export class RunningBatch implements Batch {
@@ -42,12 +28,13 @@ export class RunningBatch implements Batch {
 
   constructor(
     private readonly graph: Graph,
-    { plan, identity }: Assignment,
+    private readonly assignment: Assignment,
     connections: Connections,
     readonly job: Job,
-    readonly schedule: Schedule,
+    private readonly due: ReadonlySet<StreamNode>,
     private readonly state: AttemptState,
   ) {
+    const { plan, identity } = assignment;
     this.pipeline = plan.pipeline;
     this.time = plan.time;
     this.rddSettings = {
@@ -72,10 +59,10 @@ export class RunningBatch implements Batch {
   async build(): Promise<void> {
     const { graph } = this;
     const consumers = graph.consumers();
-    for (const node of graph.running().filter(({ slide }) => this.schedule.isDue(slide, this.time))) {
+    for (const node of this.due) {
       this.job.signal.throwIfAborted();
       const built = await node.build(
-        node.parents.map((parent) => this.datasetOf(parent)!),
+        node.parents.map((parent) => this.datasetOf(parent) ?? arrayDataset([[]])),
         this,
       );
       const shared = consumers.get(node)! > 1 && node.rereadable !== true && built.constant !== true;
@@ -93,6 +80,11 @@ export class RunningBatch implements Batch {
 
   input(index: number): Dataset {
     return this.inputs[index]!;
+  }
+
+  isInSomeWindow(operator: StatefulOperator): boolean {
+    const fires = [...this.due].some(({ parents }) => parents[0]?.operator === operator);
+    return isInSomeWindow(operator.span!, fires, this.time, new Schedule(this.assignment.zeroTime));
   }
 
   keys(operator: StatefulOperator): KeyedDraft {

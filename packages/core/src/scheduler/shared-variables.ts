@@ -10,9 +10,10 @@ import type { StateView } from './assignment.js';
 
 // How broadcasts and accumulators follow the batches.
 
-/** One with no id is known by its place, and only while the program has as many. */
+/** One with no id is known by its place among those, and only while the program has as many. */
 export function broadcastNames({ broadcasts }: Graph): string[] {
-  return broadcasts.map(({ id }, index) => id ?? `#${index + 1}/${broadcasts.length}`);
+  const unnamed = broadcasts.filter(({ id }) => id === undefined);
+  return broadcasts.map((broadcast) => broadcast.id ?? `#${unnamed.indexOf(broadcast) + 1}/${unnamed.length}`);
 }
 
 /** Gives each broadcast the value that the batch was planned with. */
@@ -26,7 +27,13 @@ export async function useBroadcasts(
     if (sealed === undefined) throw stateMissing(`${key} is missing from the checkpoint.`);
     return unseal(sealed, `${key} in the checkpoint`);
   };
-  const onlyReordered = graph.broadcasts.every(({ own }) => Object.values(planned).includes(own.key));
+  const onlyReordered =
+    String(graph.broadcasts.flatMap(({ id, own }) => (id === undefined ? own.key : [])).sort()) ===
+    String(
+      Object.entries(planned)
+        .flatMap(([name, key]) => (name.startsWith('#') ? key : []))
+        .sort(),
+    );
   for (const [index, name] of broadcastNames(graph).entries()) {
     const broadcast = graph.broadcasts[index]!;
     const known = Object.hasOwn(planned, name) && !(onlyReordered && broadcast.id === undefined);

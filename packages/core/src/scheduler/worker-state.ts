@@ -9,7 +9,7 @@ import { SliceDraft, SliceLog } from '../checkpoint/state/slice-log.js';
 import type { CheckpointConnection } from '../contracts/checkpoint-store.js';
 import type { BlockKeeper } from '../data/block-keeper.js';
 import type { Partitioner } from '../data/partitioner.js';
-import type { StatefulNode, StatefulOperator } from '../dstream/graph.js';
+import type { StatefulNode, StatefulOperator, StreamNode } from '../dstream/graph.js';
 import type { StateView } from './assignment.js';
 
 interface Logs {
@@ -64,10 +64,10 @@ export class WorkerState {
   }
 
   /** After `restore`. */
-  begin(attempt: string, time: number, view: StateView, isDue: (node: StatefulNode) => boolean): AttemptState {
+  begin(attempt: string, time: number, view: StateView, due: ReadonlySet<StreamNode>): AttemptState {
     const state = new AttemptState(attempt, time, view, this.worker);
     for (const [index, node] of this.nodes.entries()) {
-      if (isDue(node)) state.open(node, view.operators[index]!, this.held[index]!);
+      if (due.has(node)) state.open(node, view.operators[index]!, this.held[index]!);
     }
     return (this.last = state);
   }

@@ -1,5 +1,3 @@
-import type { Plan } from '../checkpoint/journal-state.js';
-import { Schedule } from '../checkpoint/schedule.js';
 import type { CheckpointConnection } from '../contracts/checkpoint-store.js';
 import type { Exchange } from '../contracts/exchange.js';
 import { BlockKeeper } from '../data/block-keeper.js';
@@ -8,8 +6,10 @@ import { Job } from '../rdd/job.js';
 import { unlessAborted } from './abort.js';
 import type { Assignment, Identity, Report, StateView } from './assignment.js';
 import { closeOrWarn, Connections } from './connections.js';
+import { dueStreams } from './due-streams.js';
+import { partitionersOf, type PlannedCounts } from './layouts.js';
 import { OutputRunner } from './output-runner.js';
-import { partitionersOf, RunningBatch } from './running-batch.js';
+import { RunningBatch } from './running-batch.js';
 import { storeOf, type Settings } from './settings.js';
 import { restoreAccumulators, useBroadcasts } from './shared-variables.js';
 import { WorkerState } from './worker-state.js';
@@ -59,12 +59,7 @@ export class Worker {
   }
 
   /** Takes this worker's state to the last commit, in the partitions that `plan` has. */
-  async restore(
-    identity: Identity,
-    view: StateView,
-    plan: Pick<Plan, 'partitions' | 'shuffles'>,
-    signal: AbortSignal,
-  ): Promise<void> {
+  async restore(identity: Identity, view: StateView, plan: PlannedCounts, signal: AbortSignal): Promise<void> {
     const partitioner = partitionersOf(this.graph, identity, plan);
     const connection = await this.checkpoint();
     signal.throwIfAborted();
@@ -83,10 +78,10 @@ export class Worker {
     await unlessAborted(this.restore(identity, view, plan, signal), signal);
     await unlessAborted(useBroadcasts(graph, plan, this.store!), signal);
 
-    const schedule = new Schedule(assignment.zeroTime, graph.interval);
-    const state = this.state.begin(attempt, plan.time, view, ({ slide }) => schedule.isDue(slide, plan.time));
+    const due = dueStreams(graph, view, plan.time);
+    const state = this.state.begin(attempt, plan.time, view, due);
     const job = new Job(this.exchange, attempt, signal, this.keeper);
-    const batch = new RunningBatch(graph, assignment, connections, job, schedule, state);
+    const batch = new RunningBatch(graph, assignment, connections, job, due, state);
     const work = async (): Promise<Report> => {
       await batch.build();
       const outputs = await this.outputs.run(batch, assignment, connections);
@@ -103,14 +98,14 @@ export class Worker {
       };
     };
     this.acceptAdditions(true);
-    graph.plannedPartitions = plan.partitions;
+
     try {
       const working = work();
       this.lastAttempt = working.catch(() => undefined);
       return await unlessAborted(working, signal);
     } finally {
       this.acceptAdditions(false);
-      graph.plannedPartitions = undefined;
+
       batch.close();
     }
   }

@@ -1,3 +1,4 @@
+import { deserialize, serialize } from 'node:v8';
 // Runs a random graph on the engine, and compares what comes out with the model.
 import { expect } from 'vitest';
 import { range } from '../support/connectors.js';
@@ -5,6 +6,9 @@ import { runThrough } from './lives.js';
 import { predict } from './naive.js';
 import { OPERATORS, ORDERED, ORDERED_BY_KEY, UNORDERED } from './operators.js';
 import { fixedPairs, functionsOf, INTERVAL, show, tickOf } from './records.js';
+
+/** queueStream and parallelize give the program's own objects, and the operators here change their records. */
+const copy = (record) => deserialize(serialize(record));
 
 function addCounts(counts, more) {
   for (const name of Object.keys(more)) counts[name] = (counts[name] ?? 0) + more[name];
@@ -14,11 +18,12 @@ function addCounts(counts, more) {
 function declareNodes({ nodes, ticks }, ssc, world, accumulators) {
   const sourceOf = ({ queued, splitsAt }, index: number) =>
     queued
-      ? ssc.queueStream(range(ticks, 1).map((tick) => splitsAt(tick).flat()))
+      ? ssc.queueStream(range(ticks, 1).map((tick) => splitsAt(tick).flat())).map(copy)
       : ssc.stream(world.source(`source ${index}`, splitsAt));
   const streams: any[] = [];
   for (const [index, node] of nodes.entries()) {
-    const fixed = ssc.parallelize(fixedPairs(node.seed), node.seed % 2 ? 3 : undefined);
+    // With a count of its own, since the context's may differ in a replay.
+    const fixed = ssc.parallelize(fixedPairs(node.seed), node.seed % 2 ? 3 : 8).map(copy);
     const [stream, other = fixed] = node.parents.map((parent) => streams[parent]);
     const options = node.partitions ? { partitions: node.partitions } : {};
     const made =

@@ -13,6 +13,8 @@ export interface LogChange {
 export interface CatalogUpdate {
   /** For the commit. */
   readonly operators: SavedOperator[];
+  /** By log, the time of the newest change set that it lets go of. */
+  readonly dropped: ReadonlyMap<string, number | undefined>;
   /** Call it once the commit is durable. */
   apply(): void;
 }
@@ -41,6 +43,7 @@ export class Catalog {
 
   update(operators: readonly SavedOperator[], changes: readonly LogChange[]): CatalogUpdate {
     const steps: (() => void)[] = [];
+    const newestDropped = new Map<string, number | undefined>();
     const updated = operators.map((operator) => {
       const own = changes.filter(({ serial }) => serial === operator.serial);
       const logs = { ...operator.logs };
@@ -53,6 +56,7 @@ export class Catalog {
         const dropped = files.slice(0, firstKept < 0 ? files.length : firstKept);
         const added = shares.flatMap((share) => share.files);
         logs[name] = extend(shorten(logs[name] ?? [], dropped), added);
+        newestDropped.set(log, dropped.at(-1)?.time);
         steps.push(() => {
           for (const file of files.splice(0, dropped.length)) this.expired.push(keyOf(file));
           files.push(...added);
@@ -61,7 +65,7 @@ export class Catalog {
       }
       return { ...operator, logs };
     });
-    return { operators: updated, apply: () => steps.forEach((step) => step()) };
+    return { operators: updated, dropped: newestDropped, apply: () => steps.forEach((step) => step()) };
   }
 
   /** Removes the files that commits have let go of. */

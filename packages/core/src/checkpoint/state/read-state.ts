@@ -1,22 +1,22 @@
 import type { CheckpointConnection } from '../../contracts/checkpoint-store.js';
-import { MillraceError } from '../../contracts/errors.js';
+import { fenced, MillraceError } from '../../contracts/errors.js';
 import { Partitioner } from '../../data/partitioner.js';
 import { loadJournal } from '../journal.js';
 import { readChangeSets } from './change-sets.js';
 import { committedFiles, logOf } from './file-names.js';
 import { KeyedTable } from './keyed-table.js';
 
-const TRIES = 5;
+const TRIES = 20;
 
-/** The pairs that the program's stateful operator number `index` held at the last commit. It disturbs no running pipeline. */
+/** The pairs that an operator held at the last commit. It disturbs no running pipeline. */
 export async function readKeyedState(
   connection: CheckpointConnection,
   where: string,
-  index: number,
+  serial: number,
 ): Promise<[unknown, unknown][]> {
   for (let tries = 1; ; tries++) {
     try {
-      return await readOnce(connection, where, index);
+      return await readOnce(connection, where, serial);
     } catch (error) {
       // A commit may have removed a change set between the journal's reading and its own.
       if (tries === TRIES || !(error instanceof MillraceError) || error.code !== 'CHECKPOINT_CORRUPT') throw error;
@@ -24,9 +24,14 @@ export async function readKeyedState(
   }
 }
 
-async function readOnce(connection: CheckpointConnection, where: string, index: number): Promise<[unknown, unknown][]> {
+async function readOnce(
+  connection: CheckpointConnection,
+  where: string,
+  serial: number,
+): Promise<[unknown, unknown][]> {
   const { operators, keyGroups } = (await loadJournal(connection, where))!;
-  const operator = operators[index]!;
+  const operator = operators.find((each) => each.serial === serial);
+  if (operator === undefined) throw fenced(`A newer program has dropped this state from the checkpoint ${where}`);
   const table = new KeyedTable({ partitioner: new Partitioner(1, keyGroups), owns: () => true });
   const files = committedFiles(
     await connection.list(),
