@@ -2,11 +2,11 @@ import { expect, test } from 'vitest';
 import { logSource, range } from './support/connectors.js';
 import { batchesOf, sum, testContext } from './support/contexts.js';
 
-async function sizesOf(options, records: number, { source = {}, onBatch = (_ssc, _size) => {} } = {}) {
+async function sizesOf(options, records: number, { source = {}, onBatch }: any = {}) {
   const ssc = testContext(options);
   const batches: any[] = [];
   ssc.on('batchCompleted', (batch) => batches.push(batch));
-  ssc.stream(logSource([range(records)]), source).foreachPartition(({ length }) => onBatch(ssc, length));
+  ssc.stream(logSource([range(records)]), source).foreachPartition(({ length }) => onBatch?.(ssc, length));
   await ssc.runUntilCaughtUp();
   return Object.assign(
     batches.map((batch) => batch.records),

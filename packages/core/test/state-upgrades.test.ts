@@ -69,6 +69,14 @@ describe('state carries on through', () => {
       '2 2',
     ],
     [
+      'a step removed before one that has a step more than the other',
+      [
+        (s) => ((t) => [counter(t, small), counter(t.filter(Number), small)])(s.filter(Boolean)),
+        (s) => [counter(s, small), counter(s.filter(Number), small)],
+      ],
+      '2 2',
+    ],
+    [
       'a step added before two that are alike',
       [(s) => [counter(s, small), counter(s, small)], (s) => [1, 2].map(() => counter(s.filter(Boolean), small))],
       '2 2',

@@ -67,12 +67,17 @@ function matchKind(
     );
     if (same !== undefined) pairTwins(now, same);
   }
-  // A trait that another operator has too, matched or not, says little: unless the old one has lost none of its traits.
+  // A trait that another operator has too, matched or not, says little: unless traits were only added, or only removed.
   const [allNow, allBefore] = [twinsOf(declared), twinsOf(saved)];
   const tells: Tells = (trait, now, before) =>
     (holders(allNow, trait).length === 1 && holders(allBefore, trait).length === 1) ||
-    [...before.traits].every((each) => now.traits.has(each));
+    isWithin(before, now) ||
+    isWithin(now, before);
   while (clearLinks(twinsOf(unmatched()), twinsOf([...free]), tells).some(([now, before]) => pairTwins(now, before)));
+}
+
+function isWithin(part: Twins<Operator>, whole: Twins<Operator>): boolean {
+  return [...part.traits].every((trait) => whole.traits.has(trait));
 }
 
 function holders<Member extends Operator>(classes: readonly Twins<Member>[], trait: string): Twins<Member>[] {
