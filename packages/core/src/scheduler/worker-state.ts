@@ -3,9 +3,10 @@ import type { LogChange } from '../checkpoint/state/catalog.js';
 import { readChangeSets, writeChangeSet } from '../checkpoint/state/change-sets.js';
 import { committedFiles, logOf } from '../checkpoint/state/file-names.js';
 import { KeyedDraft } from '../checkpoint/state/keyed-draft.js';
-import { KeyedTable } from '../checkpoint/state/keyed-table.js';
+import type { KeyedTable } from '../checkpoint/state/keyed-table.js';
 import type { Draft, Share } from '../checkpoint/state/log.js';
 import { SliceDraft, SliceLog } from '../checkpoint/state/slice-log.js';
+import { TableLoader } from '../checkpoint/state/table-loader.js';
 import type { CheckpointConnection } from '../contracts/checkpoint-store.js';
 import type { BlockKeeper } from '../data/block-keeper.js';
 import type { Partitioner } from '../data/partitioner.js';
@@ -53,11 +54,11 @@ export class WorkerState {
     for (const [index, { operator }] of this.nodes.entries()) {
       const partitioner = source.partitioner(operator);
       if (this.held[index]?.partitions === partitioner.partitions) continue;
-      releaseLogs(this.held[index]);
+      this.held[index]?.slices.release();
       this.held[index] = undefined;
       keys ??= await connection.list();
       const logs = await this.load(index, { partitioner, owns: this.owns }, keys, source);
-      if (signal.aborted) releaseLogs(logs);
+      if (signal.aborted) logs.slices.release();
       signal.throwIfAborted();
       this.held[index] = logs;
     }
@@ -74,7 +75,7 @@ export class WorkerState {
 
   release(): void {
     for (const draft of this.last?.drafts() ?? []) draft.discard();
-    for (const logs of this.held.splice(0)) releaseLogs(logs);
+    for (const logs of this.held.splice(0)) logs?.slices.release();
     this.last = this.commit = undefined;
   }
 
@@ -87,25 +88,21 @@ export class WorkerState {
     const { operator } = this.nodes[index]!;
     const saved = view.operators[index]!;
     const slices = new SliceLog(share, operator.span?.length ?? 0, operator.unkeyed !== true, this.keeper);
-    const logs = { partitions: share.partitioner.partitions, keys: new KeyedTable(share), slices };
+    const loaders = { keys: new TableLoader(share), slices };
     try {
       for (const name of operator.logs) {
         const files = committedFiles(keys, logOf(saved, name), saved.logs[name] ?? [], `The checkpoint ${where}`);
         await readChangeSets(connection, files, where, (time, section) => {
           signal.throwIfAborted();
-          logs[name].load(time, section);
+          loaders[name].load(time, section);
         });
       }
-      return logs;
+      return { partitions: share.partitioner.partitions, keys: loaders.keys.finish(), slices };
     } catch (error) {
-      releaseLogs(logs);
+      slices.release();
       throw error;
     }
   }
-}
-
-function releaseLogs(logs: Logs | undefined): void {
-  logs?.slices.release();
 }
 
 /** The drafts of the operators that are due in one attempt. */

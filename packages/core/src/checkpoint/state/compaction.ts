@@ -1,7 +1,7 @@
 import { estimateSize } from '../../data/estimate-size.js';
 import { encodeBlock } from '../../data/serialization.js';
-import type { Change, KeyedDraft } from './keyed-draft.js';
-import { ROW } from './keyed-table.js';
+import type { KeyedDraft } from './keyed-draft.js';
+import { ROW, type Change } from './keyed-table.js';
 import type { Section } from './log.js';
 
 const BLOCK_ROWS = 2048;

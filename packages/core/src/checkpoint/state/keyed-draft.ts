@@ -1,10 +1,7 @@
 import { detachedCopy } from '../../data/copy-value.js';
 import { compact, type Compaction } from './compaction.js';
-import { idOf, type Entry, type KeyedTable } from './keyed-table.js';
+import { idOf, type Change, type Entry, type KeyedTable } from './keyed-table.js';
 import type { ChangeSet, Draft } from './log.js';
-
-/** An entry, or the key of one that is removed. */
-export type Change = Entry | { readonly key: unknown; readonly time: undefined };
 
 /** A keyed table as one attempt sees it. It keeps copies of what it is given; what it gives out must be copied before user code sees it. */
 export class KeyedDraft implements Draft {
@@ -83,10 +80,7 @@ export class KeyedDraft implements Draft {
   commit(): void {
     const { table, time } = this;
     for (const [group, changes] of this.changes) {
-      for (const [id, change] of changes) {
-        if (change.time === undefined) table.remove(group, id);
-        else table.put(time, group, id, change);
-      }
+      for (const [id, change] of changes) table.apply(time, group, id, change);
     }
     for (const group of this.rewritten) table.rewritten(time, group);
   }

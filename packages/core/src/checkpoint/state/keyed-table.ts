@@ -1,6 +1,5 @@
 import { canonicalKey } from '../../data/keys.js';
-import { decodeBlock } from '../../data/serialization.js';
-import type { Section, Share } from './log.js';
+import type { Share } from './log.js';
 
 export interface Entry {
   readonly key: unknown;
@@ -8,6 +7,9 @@ export interface Entry {
   /** The batch that last had a record for the key. */
   readonly time: number;
 }
+
+/** An entry, or the key of one that is removed. */
+export type Change = Entry | { readonly key: unknown; readonly time: undefined };
 
 /** A block of a keyed log is rows of four: key group, key, value, and the entry's age at that batch or one of these. */
 export const ROW = { width: 4, removed: -1, groupBegins: -2 } as const;
@@ -34,41 +36,26 @@ export class KeyedTable {
     return this.groups.get(group);
   }
 
-  load(time: number, { block }: Section): void {
-    const rows = decodeBlock(block);
-    for (let at = 0; at < rows.length; at += ROW.width) {
-      const [group, key, age] = [rows[at] as number, rows[at + 1], rows[at + 3] as number];
-      if (!this.share.owns(this.share.partitioner.partitionOfGroup(group))) continue;
-      if (age === ROW.groupBegins) this.clear(group);
-      else if (age === ROW.removed) this.remove(group, idOf(key));
-      else this.put(time, group, idOf(key), { key, value: rows[at + 2], time: age === 0 ? time : time - age });
-    }
-  }
-
-  put(time: number, group: number, id: unknown, entry: Entry): void {
+  /** `time` is that of a change set from which on the group's changes are all there, should the group be new. */
+  apply(time: number, group: number, id: unknown, change: Change): void {
     let entries = this.groups.get(group);
+    if (entries?.delete(id) === true) this.size--;
+    if (change.time === undefined) {
+      if (entries?.size !== 0) return;
+      this.groups.delete(group);
+      this.needs.delete(group);
+      return;
+    }
     if (entries === undefined) {
       this.groups.set(group, (entries = new Map<unknown, Entry>()));
       this.needs.set(group, time);
     }
-    if (!entries.delete(id)) this.size++;
-    entries.set(id, entry);
-  }
-
-  remove(group: number, id: unknown): void {
-    const entries = this.groups.get(group);
-    if (entries?.delete(id) === true) this.size--;
-    if (entries?.size === 0) this.clear(group);
+    entries.set(id, change);
+    this.size++;
   }
 
   /** The change set of `time` holds the whole group. */
   rewritten(time: number, group: number): void {
     if (this.needs.delete(group)) this.needs.set(group, time);
-  }
-
-  private clear(group: number): void {
-    this.size -= this.groups.get(group)?.size ?? 0;
-    this.groups.delete(group);
-    this.needs.delete(group);
   }
 }

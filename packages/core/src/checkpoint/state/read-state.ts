@@ -4,7 +4,7 @@ import { Partitioner } from '../../data/partitioner.js';
 import { loadJournal } from '../journal.js';
 import { readChangeSets } from './change-sets.js';
 import { committedFiles, logOf } from './file-names.js';
-import { KeyedTable } from './keyed-table.js';
+import { TableLoader } from './table-loader.js';
 
 const TRIES = 20;
 
@@ -32,14 +32,15 @@ async function readOnce(
   const { operators, keyGroups } = (await loadJournal(connection, where))!;
   const operator = operators.find((each) => each.serial === serial);
   if (operator === undefined) throw fenced(`A newer program has dropped this state from the checkpoint ${where}`);
-  const table = new KeyedTable({ partitioner: new Partitioner(1, keyGroups), owns: () => true });
+  const loader = new TableLoader({ partitioner: new Partitioner(1, keyGroups), owns: () => true });
   const files = committedFiles(
     await connection.list(),
     logOf(operator, 'keys'),
     operator.logs.keys ?? [],
     `The checkpoint ${where}`,
   );
-  await readChangeSets(connection, files, where, (time, section) => table.load(time, section));
+  await readChangeSets(connection, files, where, (time, section) => loader.load(time, section));
+  const table = loader.finish();
   const pairs: [unknown, unknown][] = [];
   for (let group = 0; group < keyGroups; group++)
     table.group(group)?.forEach(({ key, value }) => pairs.push([key, value]));
