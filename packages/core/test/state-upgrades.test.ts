@@ -53,6 +53,12 @@ describe('state carries on through', () => {
     ],
     ['another partition count', [one, (s) => [counter(s, small, { partitions: 100 })]], '2'],
     ['a second source', [one, (s, ssc) => [counter(s.union(ssc.stream(logSource([[5]]))), small)]], '7'],
+    ['a source that is removed', [(s, ssc) => [counter(s.union(ssc.stream(logSource([[5]]))), small)], one], '7'],
+    [
+      'an output that is added in front, then removed',
+      [two, (s) => two(s).map((state) => (state.foreachPartition(() => {}), state)), two],
+      '3 300',
+    ],
     ['reordering', [two, (s) => [counter(s, large), counter(s, small)]], '200 2'],
     ['an operator added in front', [two, (s) => [counter(s, huge), ...two(s)]], '10000 2 200'],
     [

@@ -54,7 +54,7 @@ export function mapPartitionsWithIndex(method: PublicMethod, fn: unknown): Trans
 }
 
 export function glom(method: PublicMethod): Transformation {
-  return mapPartitions(method, (records: unknown[]) => [records]);
+  return { ...mapPartitions(method, (records: unknown[]) => [records]), functions: ['glom'] };
 }
 
 export function repartition(method: PublicMethod, partitions: number): Transformation {
@@ -80,7 +80,7 @@ export function checkNoInitialValue(extra: readonly unknown[]): void {
 }
 
 export function countByValue(method: PublicMethod, options: ShuffleOptions): Transformation {
-  return chain(countedOnce(method), reduceByKey(method, sum, options));
+  return { ...chain(countedOnce(method), reduceByKey(method, sum, options)), functions: ['countByValue'] };
 }
 
 export function distinct(method: PublicMethod, options: ShuffleOptions): Transformation {

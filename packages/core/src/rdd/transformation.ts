@@ -27,7 +27,7 @@ export function shuffleOf(method: PublicMethod, options: ShuffleOptions): Shuffl
 
 /** An operator within one batch, as both DStream and RDD apply it. */
 export interface Transformation {
-  /** The user's functions. */
+  /** The user's functions. Checkpoints hold their hashes, so a name stands in for one of ours, whose text a release may change. */
   readonly functions?: readonly unknown[];
   /** Decides the `partitioner` that `apply` is given. */
   readonly shuffle?: Shuffle;
