@@ -88,3 +88,10 @@ test.each([
   await ssc.runUntilCaughtUp();
   expect(limits[1]).toBeLessThan(1000);
 });
+
+test('batches at maxRecordsPerBatch stay there, though they take longer than the interval', async () => {
+  const onBatch = (ssc, size) => (ssc.clock.time += 30 + size / 10);
+  expect([...(await sizesOf({ maxRecordsPerBatch: 1000, batchInterval: 10 }, 60_000, { onBatch }))]).toEqual(
+    Array(60).fill(1000),
+  );
+});

@@ -89,8 +89,9 @@ describe('a slow sink whose cost is by the record', () => {
     }
   });
 
-  test('is paced even where the maximum keeps batches from growing long', () => {
-    expect(simulate({ cost: (n) => n, most: 2000 }).at(-1)!.milliseconds).toBeCloseTo(1000, -2);
+  test('stays at a maximum that keeps batches from growing long, and is paced under one that does not', () => {
+    expect(simulate({ cost: (n) => n, most: 2000 }).at(-1)!.milliseconds).toBe(2000);
+    expect(simulate({ cost: (n) => n, most: 8000 }).at(-1)!.milliseconds).toBeCloseTo(1000, -2);
   });
 
   test('is paced when it falls behind without a backlog to start with', () => {

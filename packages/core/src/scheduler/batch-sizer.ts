@@ -89,7 +89,9 @@ export class BatchSizer {
     if (this.perRecord.isSettled) this.bestSinceTrial = Math.min(this.bestSinceTrial, after);
     // A cost by the key looks like one by the record until the keys run out, so growth is seen to its end.
     const stillGrowing = this.limit > records * 1.05;
-    if (stillGrowing || milliseconds < this.interval / 2) return;
+    // Batches that are as large as the user allows stay so, unless they are too long whatever a trial would find.
+    const atMost = this.timely >= this.most;
+    if (stillGrowing || atMost || milliseconds < this.interval / 2) return;
     if (after > this.bestSinceTrial * SLOWDOWN || (this.isLong && this.untilTrial-- <= 0)) {
       // Small enough for the fixed cost to stand out, and no smaller.
       this.trial = { records: Math.max(this.interval * TRIAL_SHARE, this.knownFixed / 2) / after };
