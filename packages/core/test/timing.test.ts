@@ -1,4 +1,6 @@
-import { describe, expect, test } from 'vitest';
+import { createHook } from 'node:async_hooks';
+import { StreamingContext } from '@millrace/core';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { recordingLogger } from '../../../test-support/scratch.js';
 import { Ticker } from '../src/scheduler/ticker.js';
 import { virtualClock } from './support/contexts.js';
@@ -17,4 +19,22 @@ describe('batch times', () => {
     const time = await new Ticker(1000, clock, recordingLogger()).next(last, new AbortController().signal);
     expect([time, clock.time]).toEqual([expected, clockAfter]);
   });
+});
+
+test('the thread pool is given work while a pipeline waits, and not once it has stopped', async () => {
+  vi.useFakeTimers({ toFake: ['setInterval', 'clearInterval'] });
+  onTestFinished(() => void vi.useRealTimers());
+  const requestsInTenSeconds = () => {
+    let requests = 0;
+    const hook = createHook({ init: (_, type) => void (type === 'RANDOMBYTESREQUEST' && requests++) }).enable();
+    vi.advanceTimersByTime(10_000);
+    hook.disable();
+    return requests;
+  };
+  const ssc = new StreamingContext({ batchInterval: '1h', logger: recordingLogger() });
+  ssc.queueStream([]).foreachRDD(() => {});
+  await ssc.start();
+  const running = requestsInTenSeconds();
+  await ssc.stop();
+  expect([running, requestsInTenSeconds()]).toEqual([5, 0]);
 });

@@ -7,10 +7,12 @@ import type { Exchange } from '../contracts/exchange.js';
 import type { Graph } from '../dstream/graph.js';
 import { unlessAborted } from './abort.js';
 
+import { systemClock } from './clock.js';
 import { Cycle } from './cycle.js';
 import { DriverState } from './driver-state.js';
 import { GapStops } from './gap-stops.js';
 import { logEditedOperators, logGuarantee, logPendingWindows, warnOfTwins } from './notices.js';
+import { nudgeThreadPool } from './pool-nudge.js';
 import { checkProgram, outlineOf } from './program.js';
 import { throughOutages } from './retry.js';
 import { storeOf, type Settings } from './settings.js';
@@ -60,6 +62,8 @@ export class Driver {
 
   /** Resolves once the pipeline has stopped and closed everything. */
   async run({ untilCaughtUp, onStarted }: RunOptions): Promise<void> {
+    // A test that brings its own clock expects no timers.
+    const stopNudging = this.settings.clock === systemClock ? nudgeThreadPool() : undefined;
     try {
       checkProgram(this.graph, this.settings);
       const { clock, startTimeout } = this.settings;
@@ -81,7 +85,7 @@ export class Driver {
       if (!this.halting.signal.aborted) await this.checkNotFenced();
       throw error;
     } finally {
-      await this.team.dismiss();
+      await this.team.dismiss().finally(stopNudging);
     }
   }
 
