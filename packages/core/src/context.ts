@@ -4,7 +4,6 @@ import { MillraceError } from './contracts/errors.js';
 import type { Source } from './contracts/source.js';
 import type { AnyRecord, Duration } from './contracts/values.js';
 import { spanOf } from './data/duration.js';
-
 import { checkArgument, checkOptions } from './data/options.js';
 import { aFunction, aName, anArray, aPartitionCount, aRate, aSource } from './data/rules.js';
 import { Accumulator, type AccumulatorOptions } from './dstream/accumulator.js';

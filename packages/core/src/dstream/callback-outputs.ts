@@ -68,10 +68,9 @@ export function foreachRDD(
 
 export function foreachPartition({ label, fn }: Operator<(records: unknown[], id: OutputId) => unknown>): Run {
   return async ({ job, time }, dataset, idOf) => {
-    let largest = 0;
     for (const partition of job.ownPartitions(dataset)) {
       const records = await collectPartition(job, dataset, partition);
-      largest = Math.max(largest, estimateSize(records));
+      job.holdLargest(dataset, estimateSize(records));
       job.signal.throwIfAborted();
       try {
         await fn(records, idOf(partition));
@@ -79,6 +78,5 @@ export function foreachPartition({ label, fn }: Operator<(records: unknown[], id
         throw userCodeFailed(label, `partition ${partition} of batch ${time}`, error);
       }
     }
-    job.heldBytes += largest;
   };
 }

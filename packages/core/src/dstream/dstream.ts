@@ -16,11 +16,11 @@ import type { ShuffleOptions, Transformation } from '../rdd/transformation.js';
 import { union } from '../rdd/union.js';
 import { foreachPartition, foreachRDD, print } from './callback-outputs.js';
 import { combine, derive, nodeOf, type Stream } from './derive.js';
-import { setCompactionInterval } from './keyed-state.js';
+import { setCompactionInterval, type StateOptions } from './keyed-state.js';
 import { mapWithState, stateSnapshots, type MapWithStateOptions } from './map-with-state.js';
 import type { State } from './state.js';
 import { transform } from './transform.js';
-import { updateStateByKey, type StateOptions } from './update-state.js';
+import { updateStateByKey } from './update-state.js';
 import type { SlideAndOptions } from './window-arguments.js';
 import * as windows from './window-operators.js';
 

@@ -1,5 +1,4 @@
 import type { LogName, Span } from '../checkpoint/journal-state.js';
-
 import type { KeyedDraft } from '../checkpoint/state/keyed-draft.js';
 import type { SliceDraft } from '../checkpoint/state/slice-log.js';
 import { MillraceError } from '../contracts/errors.js';

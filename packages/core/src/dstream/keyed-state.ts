@@ -6,11 +6,13 @@ import type { OptionRule } from '../data/options.js';
 import { forEachConstant } from '../rdd/constant.js';
 import { arrayDataset, mapInChunks, type Dataset } from '../rdd/dataset.js';
 import type { Job } from '../rdd/job.js';
+import { partitionPairs } from '../rdd/partition-by-key.js';
 import { RDD } from '../rdd/rdd.js';
 import { CONSTANT } from '../rdd/scope.js';
-import { asPair } from '../rdd/steps.js';
-import type { Stream } from './derive.js';
-import type { StreamNode } from './graph.js';
+import { asPair, type Operator } from '../rdd/steps.js';
+import type { ShuffleOptions } from '../rdd/transformation.js';
+import { combine, type Stream } from './derive.js';
+import type { StatefulOperator, StreamNode } from './graph.js';
 
 // What the operators that keep a value for each key have in common.
 
@@ -25,8 +27,40 @@ export const anInitialState: OptionRule = {
       : typeof value === 'object' && value !== null && Symbol.iterator in value,
 };
 
+/** The options of `updateStateByKey`. */
+export interface StateOptions<K, S> extends ShuffleOptions {
+  /** The state before the operator's first batch. It is ignored once the checkpoint has committed one. */
+  initial?: InitialState<K, S>;
+}
+
+/** Adds an operator whose `advance` is given each batch's pairs, shuffled by key, and the state to apply them to. */
+export function addKeyedState(
+  kind: string,
+  parent: Stream,
+  { label, fn }: Operator<unknown>,
+  { id, partitions, initial }: StateOptions<unknown, unknown>,
+  advance: (job: Job, pairs: Dataset, draft: KeyedDraft) => Promise<Dataset>,
+): Stream {
+  const shuffle = { partitions };
+  const operator: StatefulOperator = { kind, id, label, shuffle, logs: ['keys'] };
+  const seed = seeding(initial, label);
+  return combine(kind, [parent], {
+    operator,
+    functions: [fn],
+    lastShuffle: shuffle,
+    rereadable: true,
+    async build([input], batch) {
+      const draft = batch.keys(operator);
+      await seed(draft);
+      const pairs = partitionPairs(input!, label, batch.partitioner(shuffle));
+      await pairs.prepare(batch.job);
+      return advance(batch.job, pairs, draft);
+    },
+  });
+}
+
 /** Gives what puts the initial pairs in the operator's first batch. An iterator is read now, since a retry needs it again. */
-export function seeding(
+function seeding(
   initial: InitialState<unknown, unknown> | undefined,
   label: string,
 ): (draft: KeyedDraft) => Promise<void> {

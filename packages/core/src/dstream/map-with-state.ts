@@ -6,14 +6,11 @@ import { aSpan, spanOf } from '../data/duration.js';
 import { estimateSize } from '../data/estimate-size.js';
 import { checkOptions } from '../data/options.js';
 import { inChunks, overPartitions } from '../rdd/dataset.js';
-import { partitionPairs } from '../rdd/partition-by-key.js';
 import { operator, settled, type Pair, type PublicMethod } from '../rdd/steps.js';
 import { SHUFFLE_RULES } from '../rdd/transformation.js';
 import { combine, type Stream } from './derive.js';
-import type { StatefulOperator } from './graph.js';
-import { anInitialState, inPartition, seeding, snapshot } from './keyed-state.js';
+import { addKeyedState, anInitialState, inPartition, snapshot, type StateOptions } from './keyed-state.js';
 import { StateHandle, type Cell, type State } from './state.js';
-import type { StateOptions } from './update-state.js';
 
 /** The options of `mapWithState`. */
 export interface MapWithStateOptions<K, S> extends StateOptions<K, S> {
@@ -32,35 +29,22 @@ export function mapWithState(
   checkOptions(method.name, options, { ...SHUFFLE_RULES, initial: anInitialState, timeout: aSpan });
   const { label, fn } = operator<Mapper>(method, given, options.id);
   const timeout = options.timeout === undefined ? undefined : spanOf('timeout', options.timeout);
-  const shuffle = { partitions: options.partitions };
-  const stateful: StatefulOperator = { kind: 'mapWithState', id: options.id, label, shuffle, logs: ['keys'] };
-  const seed = seeding(options.initial, label);
-  return combine(method.name, [parent], {
-    operator: stateful,
-    functions: [fn],
-    lastShuffle: shuffle,
-    rereadable: true,
-    async build([input], batch) {
-      const { job, time } = batch;
-      const draft = batch.keys(stateful);
-      await seed(draft);
-      const pairs = partitionPairs(input!, label, batch.partitioner(shuffle));
-      await pairs.prepare(job);
-      const emitted: unknown[][] = [];
-      for (const partition of job.ownPartitions(pairs)) {
-        const pass = new Pass(draft, fn);
-        for await (const chunk of pairs.compute(job, partition)) {
-          inPartition(label, partition, time, () => pass.map(chunk as readonly Pair[]));
-        }
-        inPartition(label, partition, time, () => {
-          pass.store();
-          if (timeout !== undefined) pass.expire(partition, time - timeout);
-        });
-        job.heldBytes += estimateSize(pass.emitted) + pass.heldBytes;
-        emitted[partition] = pass.emitted;
+  return addKeyedState('mapWithState', parent, { label, fn }, options, async (job, pairs, draft) => {
+    const { time } = draft;
+    const emitted: unknown[][] = [];
+    for (const partition of job.ownPartitions(pairs)) {
+      const pass = new Pass(draft, fn);
+      for await (const chunk of pairs.compute(job, partition)) {
+        inPartition(label, partition, time, () => pass.map(chunk as readonly Pair[]));
       }
-      return overPartitions(pairs, (_job, partition) => inChunks(emitted[partition]!));
-    },
+      inPartition(label, partition, time, () => {
+        pass.store();
+        if (timeout !== undefined) pass.expire(partition, time - timeout);
+      });
+      job.heldBytes += estimateSize(pass.emitted) + pass.heldBytes;
+      emitted[partition] = pass.emitted;
+    }
+    return overPartitions(pairs, (_job, partition) => inChunks(emitted[partition]!));
   });
 }
 

@@ -4,18 +4,10 @@ import type { KeyTable } from '../data/key-table.js';
 import { checkOptions } from '../data/options.js';
 import { sameValue } from '../data/same-value.js';
 import { groupsOf } from '../rdd/group-by-key.js';
-import { partitionPairs } from '../rdd/partition-by-key.js';
 import { operator, settled, type PublicMethod } from '../rdd/steps.js';
-import { SHUFFLE_RULES, type ShuffleOptions } from '../rdd/transformation.js';
-import { combine, type Stream } from './derive.js';
-import type { StatefulOperator } from './graph.js';
-import { anInitialState, inPartition, seeding, snapshot, type InitialState } from './keyed-state.js';
-
-/** The options of `updateStateByKey`. */
-export interface StateOptions<K, S> extends ShuffleOptions {
-  /** The state before the operator's first batch. It is ignored once the checkpoint has committed one. */
-  initial?: InitialState<K, S>;
-}
+import { SHUFFLE_RULES } from '../rdd/transformation.js';
+import type { Stream } from './derive.js';
+import { addKeyedState, anInitialState, inPartition, snapshot, type StateOptions } from './keyed-state.js';
 
 type Update = (values: unknown[], state: unknown, key: unknown, time: number) => unknown;
 
@@ -27,27 +19,13 @@ export function updateStateByKey(
 ): Stream {
   checkOptions(method.name, options, { ...SHUFFLE_RULES, initial: anInitialState });
   const { label, fn } = operator<Update>(method, given, options.id);
-  const shuffle = { partitions: options.partitions };
-  const stateful: StatefulOperator = { kind: 'updateStateByKey', id: options.id, label, shuffle, logs: ['keys'] };
-  const seed = seeding(options.initial, label);
-  return combine(method.name, [parent], {
-    operator: stateful,
-    functions: [fn],
-    lastShuffle: shuffle,
-    rereadable: true,
-    async build([input], batch) {
-      const { job, time } = batch;
-      const draft = batch.keys(stateful);
-      await seed(draft);
-      const pairs = partitionPairs(input!, label, batch.partitioner(shuffle));
-      await pairs.prepare(job);
-      for (const partition of job.ownPartitions(pairs)) {
-        const arrived = await groupsOf(job, pairs, partition);
-        job.signal.throwIfAborted();
-        inPartition(label, partition, time, () => update(draft, partition, arrived, fn));
-      }
-      return snapshot(draft, label);
-    },
+  return addKeyedState('updateStateByKey', parent, { label, fn }, options, async (job, pairs, draft) => {
+    for (const partition of job.ownPartitions(pairs)) {
+      const arrived = await groupsOf(job, pairs, partition);
+      job.signal.throwIfAborted();
+      inPartition(label, partition, draft.time, () => update(draft, partition, arrived, fn));
+    }
+    return snapshot(draft, label);
   });
 }
 

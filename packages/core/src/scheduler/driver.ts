@@ -1,12 +1,10 @@
 import { Journal } from '../checkpoint/journal.js';
-
 import { resume } from '../checkpoint/resume.js';
 import { Catalog } from '../checkpoint/state/catalog.js';
 import { MillraceError } from '../contracts/errors.js';
 import type { Exchange } from '../contracts/exchange.js';
 import type { Graph } from '../dstream/graph.js';
 import { unlessAborted } from './abort.js';
-
 import { systemClock } from './clock.js';
 import { Cycle } from './cycle.js';
 import { DriverState } from './driver-state.js';

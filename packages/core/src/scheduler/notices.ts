@@ -1,6 +1,5 @@
 import type { JournalState } from '../checkpoint/journal-state.js';
 import { twinsOf, wasEdited } from '../checkpoint/match-operators.js';
-
 import type { Graph } from '../dstream/graph.js';
 import type { Settings } from './settings.js';
 

@@ -2,14 +2,12 @@ import { Schedule } from '../checkpoint/schedule.js';
 import type { KeyedDraft } from '../checkpoint/state/keyed-draft.js';
 import type { SliceDraft } from '../checkpoint/state/slice-log.js';
 import { isInSomeWindow } from '../checkpoint/window-progress.js';
-
 import type { Batch, Graph, StatefulOperator, StreamNode } from '../dstream/graph.js';
 import { cached } from '../rdd/cache.js';
 import { counting, type Counting } from '../rdd/counting.js';
 import { arrayDataset, type Dataset } from '../rdd/dataset.js';
 import type { Job } from '../rdd/job.js';
 import { SourceDataset } from '../rdd/source-dataset.js';
-
 import type { Assignment } from './assignment.js';
 import type { Connections } from './connections.js';
 import { partitionersOf } from './layouts.js';
