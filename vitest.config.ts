@@ -9,6 +9,8 @@ export default defineConfig({
     alias: {
       '@millrace/core': source('packages/core'),
       '@millrace/testing': source('packages/testing'),
+      '@millrace/receiver': source('packages/receiver'),
+      '@millrace/avro': source('packages/avro'),
       '@millrace/file': source('connectors/file'),
       '@millrace/kafka': source('connectors/kafka'),
       '@millrace/postgres': source('connectors/postgres'),

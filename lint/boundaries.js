@@ -4,6 +4,7 @@ import { dirname, relative, resolve, sep } from 'node:path';
 const LAYERS = ['', 'scheduler', 'dstream', 'checkpoint', 'rdd', 'data', 'contracts'];
 const ROOT = resolve(import.meta.dirname, '..');
 const CORE = 'packages/core/src/';
+const RECEIVER = '@millrace/receiver';
 
 const fromRoot = (path) => relative(ROOT, path).split(sep).join('/');
 const packageOf = (path) => /^(packages|connectors)\/[^/]+\/src\//.exec(path)?.[0];
@@ -19,9 +20,10 @@ function faultOf(filename, specifier) {
   if (/^@millrace\/[^/]+\/./.test(specifier)) return "Use a package's public exports, not a path inside it.";
   if (!specifier.startsWith('.')) {
     if (home === undefined || !/^(@millrace\/|millrace(\/|$))/.test(specifier)) return undefined;
-    return specifier === '@millrace/core' && home !== CORE
+    const allowed = home === CORE ? [] : ['@millrace/core', ...(home.startsWith('connectors/') ? [RECEIVER] : [])];
+    return allowed.includes(specifier)
       ? undefined
-      : 'A package may depend on @millrace/core alone.';
+      : 'A package may depend on @millrace/core alone, and a connector on @millrace/receiver too.';
   }
   const imported = fromRoot(resolve(dirname(filename), specifier));
   if (/^(packages|connectors)\//.test(imported) || home !== undefined) {

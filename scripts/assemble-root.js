@@ -27,11 +27,15 @@ for (const workspace of workspaces) {
   }
   writeFileSync(join(copy, 'package.json'), `${JSON.stringify({ version, type })}\n`);
   for (const file of readdirSync(join(copy, 'dist'), { recursive: true })) {
-    if (/\.(js|ts)$/.test(file)) pointAtCore(join(copy, 'dist', file));
+    if (/\.(js|ts)$/.test(file)) pointAtCopies(join(copy, 'dist', file));
   }
 }
 
-function pointAtCore(file) {
-  const core = relative(dirname(file), 'dist/packages/core/dist/index.js').replaceAll(sep, '/');
-  writeFileSync(file, readFileSync(file, 'utf8').replace(/(from |import\()['"]@millrace\/core['"]/g, `$1'${core}'`));
+function pointAtCopies(file) {
+  const pathTo = (name) => relative(dirname(file), `dist/packages/${name}/dist/index.js`).replaceAll(sep, '/');
+  const imports = /(from |import\()['"]@millrace\/(core|receiver)['"]/g;
+  writeFileSync(
+    file,
+    readFileSync(file, 'utf8').replace(imports, (_, keyword, name) => `${keyword}'${pathTo(name)}'`),
+  );
 }

@@ -1,3 +1,3 @@
-export { kafkaSource } from './kafka-source.js';
-export type { KafkaSourceOptions } from './options.js';
+export { kafkaSource } from './source/kafka-source.js';
+export type { KafkaSourceOptions } from './source/options.js';
 export type { KafkaHeaders, KafkaRecord } from './record.js';

@@ -1,7 +1,7 @@
 import kafkajs from 'kafkajs';
 import { expect, test } from 'vitest';
-import { translate } from '../src/errors.js';
-import { createErrorFromCode } from '../src/kafkajs-internals.js';
+import { translate } from '../src/client/errors.js';
+import { createErrorFromCode } from '../src/client/kafkajs-internals.js';
 
 const translated = (error: unknown) => translate(error, 'read', ['localhost:9092'], new Map());
 const loginFailed = (why: string) =>

@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
 import { recordingLogger } from '../../../test-support/scratch.js';
-import type { Cluster } from '../src/cluster.js';
-import { DataLoss } from '../src/data-loss.js';
-import { Planner, type Position } from '../src/planner.js';
+import type { Cluster } from '../src/client/cluster.js';
+import { DataLoss } from '../src/source/data-loss.js';
+import { Planner, type Position } from '../src/source/planner.js';
 import type { TopicPartition } from '../src/record.js';
 
 type Log = { start?: bigint; stable: bigint; end?: bigint };

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { seededRandom } from '../../../test-support/scratch.js';
-import { shareByLag } from '../src/share.js';
+import { shareByLag } from '../src/source/share.js';
 
 const sum = (values: bigint[]) => values.reduce((a, b) => a + b, 0n);
 

@@ -8,7 +8,7 @@ export { MillraceError, type MillraceErrorDetails } from './contracts/errors.js'
 export type { Logger } from './contracts/logger.js';
 export type { Substitutes } from './contracts/substitutes.js';
 export type { Duration, Json } from './contracts/values.js';
-export { bytes, json, text, type Decoder } from './data/codecs.js';
+export { bytes, json, text } from './data/codecs.js';
 export type { Accumulator, AccumulatorOptions } from './dstream/accumulator.js';
 export type { Broadcast } from './dstream/broadcast.js';
 export type { DStream, IdOptions, MapWithStateDStream } from './dstream/dstream.js';
@@ -27,6 +27,8 @@ export type { StreamingEvents } from './scheduler/events.js';
 
 // For connectors.
 export type { CheckpointConnection, CheckpointContext, CheckpointStore } from './contracts/checkpoint-store.js';
+export type { Codec, Decoder, Encoder, EncoderTarget } from './contracts/codec.js';
+export type { Intake, IntakeContext, SourceFiles } from './contracts/intake.js';
 export type {
   AdmitWrite,
   Guarantee,
@@ -37,6 +39,16 @@ export type {
   SinkContext,
   WrittenBatch,
 } from './contracts/sink.js';
-export type { Source, SourceConnection, SourceContext, SourcePlan } from './contracts/source.js';
+export type {
+  BatchSource,
+  RawRecord,
+  RejectedRecord,
+  Source,
+  SourceConnection,
+  SourceContext,
+  SourcePlan,
+} from './contracts/source.js';
+export { toMilliseconds } from './data/duration.js';
 export { formatRecord } from './data/format-record.js';
 export { checkOptions, type OptionRule, type OptionRules } from './data/options.js';
+export { decodeBlock, encodeBlock } from './data/serialization.js';

@@ -1,9 +1,9 @@
 import { text } from '@millrace/core';
 import { recordingLogger } from '../../../../test-support/scratch.js';
-import type { Cluster } from '../../src/cluster.js';
-import { DataLoss } from '../../src/data-loss.js';
+import type { Cluster } from '../../src/client/cluster.js';
+import { DataLoss } from '../../src/source/data-loss.js';
 import type { Fetched } from '../../src/protocol/fetch.js';
-import { RangeReader } from '../../src/range-reader.js';
+import { RangeReader } from '../../src/source/range-reader.js';
 
 /** A reader whose broker gives these replies in turn, and then empty ones. Undefined means "out of range". */
 export function readerOf(

@@ -32,6 +32,8 @@ export interface SinkContext {
   readonly output: string;
   /** Absent if the pipeline has no checkpoint. Keep no ledger then. */
   readonly checkpoint: { readonly id: string; readonly epoch: number } | undefined;
+  /** Throws `FENCED` if a newer process has the checkpoint. Call it before anything that would disturb that process. */
+  readonly checkEpoch?: () => Promise<void>;
 }
 
 /** Names one fixed piece of data: a replay has the same id and the same records. `String(id)` is its unique name. */

@@ -30,6 +30,7 @@ export function spanOf(owner: string, duration: Duration): number {
   return parse(duration);
 }
 
+/** Throws `ARGUMENT_INVALID` unless it is whole milliseconds, from 0 to 24 days. */
 export function toMilliseconds(duration: Duration): number {
   checkArgument('A duration', duration, aDuration(0));
   return parse(duration);

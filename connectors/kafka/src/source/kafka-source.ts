@@ -6,12 +6,12 @@ import {
   type SourceConnection,
   type SourceContext,
 } from '@millrace/core';
-import { Cluster } from './cluster.js';
+import { Cluster } from '../client/cluster.js';
 import { DataLoss } from './data-loss.js';
 import { SOURCE_RULES, type KafkaSourceOptions } from './options.js';
 import { isReplaced, Planner, type Position } from './planner.js';
 import { RangeReader } from './range-reader.js';
-import { placeOf, type KafkaRecord, type OffsetRange } from './record.js';
+import { placeOf, type KafkaRecord, type OffsetRange } from '../record.js';
 
 /** Reads topics with no consumer group: each batch is one offset range for each partition, read committed. */
 export function kafkaSource<Key = string, Value = string>(
@@ -30,7 +30,8 @@ async function open<Key, Value>(
   options: KafkaSourceOptions<Key, Value>,
   { logger, signal, untilCaughtUp }: SourceContext,
 ): Promise<SourceConnection<KafkaRecord<Key, Value>, Position, OffsetRange>> {
-  const { topics, startAt, key = text() as Decoder<Key>, value = text() as Decoder<Value> } = options;
+  const utf8: Decoder<unknown> = text();
+  const { topics, startAt, key = utf8 as Decoder<Key>, value = utf8 as Decoder<Value> } = options;
   const cluster = await Cluster.connect(options, signal);
   try {
     await cluster.refresh(topics);

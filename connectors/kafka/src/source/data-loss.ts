@@ -1,5 +1,5 @@
 import { MillraceError, type Logger } from '@millrace/core';
-import { placeOf, type TopicPartition } from './record.js';
+import { placeOf, type TopicPartition } from '../record.js';
 
 /** What happens when records that were due to be read are gone. Each method returns only if they are to be skipped. */
 export class DataLoss {

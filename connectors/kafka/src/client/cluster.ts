@@ -2,9 +2,9 @@ import { MillraceError } from '@millrace/core';
 import { innermost, translate } from './errors.js';
 import { createBrokerPool, createErrorFromCode, sendRaw, type Broker, type BrokerPool } from './kafkajs-internals.js';
 import type { ClusterOptions } from './options.js';
-import { FETCH, fetchRequest, parseFetch, type Fetched } from './protocol/fetch.js';
-import { METADATA_WITH_IDS, parseTopicIds, topicIdsRequest } from './protocol/topic-ids.js';
-import { keyOf, placeOf, type TopicPartition } from './record.js';
+import { FETCH, fetchRequest, parseFetch, type Fetched } from '../protocol/fetch.js';
+import { METADATA_WITH_IDS, parseTopicIds, topicIdsRequest } from '../protocol/topic-ids.js';
+import { keyOf, placeOf, type TopicPartition } from '../record.js';
 import { Sockets } from './sockets.js';
 
 /** `stable` is where the oldest open transaction begins, or else `end`. */
@@ -15,11 +15,12 @@ const EDGES: Record<Edge, { timestamp: number; isolationLevel: number }> = {
   stable: { timestamp: -1, isolationLevel: 1 },
   end: { timestamp: -1, isolationLevel: 0 },
 };
+const COORDINATORS = { group: 0, transaction: 1 };
 const OFFSET_OUT_OF_RANGE = 1;
 const NO_LEADER = -1;
 const GREETING_SECONDS = 10;
 
-/** The requests that the source makes. Every failure is a MillraceError, and nothing is retried here. */
+/** Connections to one cluster, and what is known of it. Every failure is a MillraceError, and nothing is retried here. */
 export class Cluster {
   private readonly sockets = new Sockets();
   private readonly pool: BrokerPool;
@@ -125,6 +126,29 @@ export class Cluster {
     });
   }
 
+  /**
+   * Runs `act` on the broker with that id, or on any. `doing` completes "Kafka failed to …". What `act` throws is
+   * translated, so throw `createErrorFromCode(code)` for a code in a raw reply. Ids are known after a refresh.
+   */
+  withBroker<T>(nodeId: number | 'any', doing: string, act: (broker: Broker) => Promise<T>): Promise<T> {
+    return this.attempt(doing, async () =>
+      act(await (nodeId === 'any' ? this.pool.findConnectedBroker() : this.pool.findBroker({ nodeId }))),
+    );
+  }
+
+  /** The id of the broker that coordinates a group or a transactional id. Call `refresh` first. */
+  coordinatorOf(type: keyof typeof COORDINATORS, key: string): Promise<number> {
+    return this.withBroker('any', `find the coordinator of the ${type} '${key}'`, async (broker) => {
+      const found = await broker.findGroupCoordinator({ groupId: key, coordinatorType: COORDINATORS[type] });
+      return found.coordinator.nodeId;
+    });
+  }
+
+  /** As of the last refresh. */
+  leaderOf(place: TopicPartition): number {
+    return this.leaders.get(keyOf(place)) ?? NO_LEADER;
+  }
+
   private async greet(seed: string): Promise<void> {
     const giveUp = (): void => this.sockets.close(`no answer in ${GREETING_SECONDS} s`);
     const deadline = setTimeout(giveUp, GREETING_SECONDS * 1000);
@@ -134,10 +158,6 @@ export class Cluster {
     if (supports(broker, FETCH)) return;
     const what = `Kafka at ${seed} does not accept version ${FETCH.apiVersion} of Fetch.`;
     throw new MillraceError('KAFKA_VERSION_UNSUPPORTED', what, { fix: 'Use Kafka 2.3 or later.' });
-  }
-
-  private leaderOf(place: TopicPartition): number {
-    return this.leaders.get(keyOf(place)) ?? NO_LEADER;
   }
 
   private async attempt<T>(doing: string, act: () => Promise<T>, seed?: string): Promise<T> {

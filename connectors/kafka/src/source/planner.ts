@@ -1,7 +1,7 @@
 import type { SourcePlan } from '@millrace/core';
-import type { Cluster } from './cluster.js';
+import type { Cluster } from '../client/cluster.js';
 import type { DataLoss } from './data-loss.js';
-import { keyOf, type OffsetRange, type TopicPartition } from './record.js';
+import { keyOf, type OffsetRange, type TopicPartition } from '../record.js';
 import { shareByLag } from './share.js';
 
 /** Stored in checkpoints. A topic that is no longer read stays, so that it carries on if it is listed again. */

@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import kafkajs, { type ISocketFactory } from 'kafkajs';
 import type { ClusterOptions } from './options.js';
-import type { Request } from './protocol/wire.js';
+import type { Request } from '../protocol/wire.js';
 
 // Everything that rests on the private parts of kafkajs 2.2.4 is in this file, and is why that version is pinned.
 
@@ -28,6 +28,10 @@ export interface Broker {
   connectionPool: ConnectionPool;
   versions: Record<number, { minVersion: number; maxVersion: number } | undefined>;
   metadata(topics: string[]): Promise<unknown>;
+  findGroupCoordinator(request: {
+    groupId: string;
+    coordinatorType: number;
+  }): Promise<{ coordinator: { nodeId: number } }>;
   listOffsets(request: {
     isolationLevel: number;
     topics: { topic: string; partitions: { partition: number; timestamp: number }[] }[];

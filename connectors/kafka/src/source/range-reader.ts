@@ -1,12 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { MillraceError, type Decoder } from '@millrace/core';
-import type { Cluster } from './cluster.js';
+import type { Cluster } from '../client/cluster.js';
 import type { DataLoss } from './data-loss.js';
-import { committedBatches } from './log/committed.js';
-import { decompress } from './log/decompress.js';
-import { Malformed, splitBatches, type RecordBatch } from './log/record-batch.js';
-import { RecordCursor } from './log/record-cursor.js';
-import { placeOf, type KafkaRecord, type OffsetRange } from './record.js';
+import { committedBatches } from '../log/committed.js';
+import { decompress } from '../log/decompress.js';
+import { Malformed, splitBatches, type RecordBatch } from '../log/record-batch.js';
+import { RecordCursor } from '../log/record-cursor.js';
+import { placeOf, type KafkaRecord, type OffsetRange } from '../record.js';
 
 /** A broker sends a first batch that is larger than this all the same. */
 const FETCH_BYTES = 1024 * 1024;

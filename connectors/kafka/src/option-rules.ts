@@ -1,0 +1,30 @@
+import type { OptionRule } from '@millrace/core';
+
+export function listOf(expects: string, fits: (item: string) => boolean): OptionRule {
+  return {
+    expects,
+    required: true,
+    accepts: (value) =>
+      Array.isArray(value) && value.length > 0 && value.every((item) => typeof item === 'string' && fits(item)),
+  };
+}
+
+export function oneOf(...choices: string[]): OptionRule {
+  return {
+    expects: choices.map((choice) => `'${choice}'`).join(' or '),
+    accepts: (value) => choices.includes(value as string),
+  };
+}
+
+export function fieldOf(value: unknown, name: string): unknown {
+  return typeof value === 'object' && value !== null ? (value as Record<string, unknown>)[name] : undefined;
+}
+
+export const aDecoder: OptionRule = {
+  expects: 'a decoder such as text(), bytes() or json(), with the brackets',
+  accepts: (value) => typeof fieldOf(value, 'decode') === 'function',
+};
+
+export function isTopicName(name: unknown): name is string {
+  return typeof name === 'string' && /^(?!\.\.?$)[\w.-]{1,249}$/.test(name);
+}

@@ -1,0 +1,48 @@
+import { MillraceError } from '../../contracts/errors.js';
+import type { OptionRule } from '../options.js';
+
+interface Issue {
+  readonly message: string;
+  readonly path?: readonly (PropertyKey | { readonly key: PropertyKey })[] | undefined;
+}
+
+type Verdict<T> = { readonly value: T; readonly issues?: undefined } | { readonly issues: readonly Issue[] };
+
+/** What is used of a schema from zod, valibot, ArkType or any other library that follows Standard Schema. */
+export interface StandardSchema<T> {
+  readonly '~standard': {
+    readonly version: 1;
+    readonly validate: (value: unknown) => Verdict<T> | Promise<Verdict<T>>;
+  };
+}
+
+const MOST_ISSUES = 3;
+
+export const aSchema: OptionRule = {
+  expects: 'nothing, or a Standard Schema such as z.object({ ... }) from zod 3.24 or valibot 1.0 on',
+  accepts: (value) => typeof (value as Partial<StandardSchema<unknown>> | null)?.['~standard']?.validate === 'function',
+};
+
+/** The value as the schema gives it. */
+export function validate<T>(schema: StandardSchema<T>, value: unknown): T {
+  const verdict = schema['~standard'].validate(value);
+  if (verdict instanceof Promise) {
+    verdict.catch(() => undefined);
+    throw new MillraceError('ASYNC_SCHEMA', 'The schema given to json() is asynchronous, or a check in it threw.', {
+      fix: 'Keep its checks synchronous, and make look-ups in a mapAsync afterwards.',
+    });
+  }
+  if (verdict.issues === undefined) return verdict.value;
+  const { length } = verdict.issues;
+  const more = length > MOST_ISSUES ? [`and ${length - MOST_ISSUES} more`] : [];
+  throw new TypeError(
+    `it does not fit the schema (${[...verdict.issues.slice(0, MOST_ISSUES).map(describe), ...more].join('; ')})`,
+  );
+}
+
+function describe({ message, path = [] }: Issue): string {
+  const field = path.map((step) => String(typeof step === 'object' ? step.key : step)).join('.');
+  // valibot quotes the value, and a message may hold secrets.
+  const reason = message.replace(/\b(received) ".*$/is, '$1 a string').slice(0, 200);
+  return field === '' ? reason : `${field.slice(0, 200)}: ${reason}`;
+}
