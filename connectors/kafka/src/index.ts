@@ -1,3 +1,4 @@
-export { kafkaSource } from './source/kafka-source.js';
-export type { KafkaSourceOptions } from './source/options.js';
+export * from './receiver/index.js';
 export type { KafkaHeaders, KafkaRecord } from './record.js';
+export * from './sink/index.js';
+export * from './source/index.js';

@@ -1,0 +1,2 @@
+export { kafkaSource } from './kafka-source.js';
+export type { KafkaSourceOptions } from './options.js';
