@@ -1,5 +1,5 @@
 import { cpSync, existsSync, readdirSync, readFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { describe, expect, inject, test } from 'vitest';
 import { shell } from './support/fresh-clone.js';
 import { connectedProducer, scratchTopic } from './support/kafka.js';
@@ -150,7 +150,8 @@ test.each(PACKAGES)('every error code of %s is documented', (directory) => {
   const codes = [...source.matchAll(/(?:Error\(|fail\(|[rR]eport\w*\(|code: )\s*'([A-Z][A-Z\d_]+)'/g)].map(
     ([, code]) => code,
   );
-  const manual = read('docs/errors.md') + read(join(directory, 'README.md'));
+  const ownPages = inside('docs').filter((page) => basename(page).startsWith(`${basename(directory)}-`));
+  const manual = ['docs/errors.md', join(directory, 'README.md'), ...ownPages].map(read).join('\n');
   expect(codes).not.toEqual([]);
   expect(codes.filter((code) => !manual.includes(`\`${code}\``))).toEqual([]);
 });
