@@ -6,45 +6,60 @@ import { join, resolve } from 'node:path';
 import { findExecutables } from './executables.js';
 import { KAFKA_VERSION } from './images.js';
 import { javaExecutable } from './java.js';
+import { kafkaIsAtLeast, usesZooKeeper } from './kafka-version.js';
 import { requirePackage } from './system-packages.js';
 import { Workspace } from './workspace.js';
 
 export { javaExecutable };
 
-const ARTIFACTS = [
-  ['org.apache.kafka', 'kafka_2.13', KAFKA_VERSION],
-  ['org.apache.kafka', 'kafka-tools', KAFKA_VERSION],
-  ['org.apache.logging.log4j', 'log4j-slf4j-impl', '2.25.5'],
-] as const;
+type Artifact = readonly [group: string, artifact: string, version: string];
 
-const DEPENDENCIES = ARTIFACTS.map(
-  ([group, artifact, version]) =>
-    `<dependency><groupId>${group}</groupId><artifactId>${artifact}</artifactId><version>${version}</version></dependency>`,
-);
-
-const POM = `<project>
-  <modelVersion>4.0.0</modelVersion>
-  <groupId>millrace</groupId><artifactId>kafka-jars</artifactId><version>0</version>
-  <dependencies>${DEPENDENCIES.join('')}</dependencies>
-</project>`;
-
-let classpath: Promise<string> | undefined;
-
-/** The value for `java -cp` that holds Kafka's broker, tools and Java client. Downloads them on first use. */
-export function kafkaClasspath(): Promise<string> {
-  return (classpath ??= cachedJars().then((directory) => join(directory, '*')));
+function artifactsOf(version: string): Artifact[] {
+  if (!usesZooKeeper(version)) {
+    return [
+      ['org.apache.kafka', 'kafka_2.13', version],
+      ['org.apache.kafka', 'kafka-tools', version],
+      ['org.apache.logging.log4j', 'log4j-slf4j-impl', '2.25.5'],
+    ];
+  }
+  // The client of ZooKeeper 3.4, which came with Kafka until 2.4, cannot resolve an address on Java 14 or later.
+  const newerZooKeeper: Artifact[] = kafkaIsAtLeast('2.4', version)
+    ? []
+    : [['org.apache.zookeeper', 'zookeeper', '3.5.10']];
+  return [['org.apache.kafka', 'kafka_2.12', version], ['org.slf4j', 'slf4j-reload4j', '1.7.36'], ...newerZooKeeper];
 }
 
-async function cachedJars(): Promise<string> {
+function pomOf(version: string): string {
+  const dependencies = artifactsOf(version).map(
+    ([group, artifact, own]) =>
+      `<dependency><groupId>${group}</groupId><artifactId>${artifact}</artifactId><version>${own}</version></dependency>`,
+  );
+  return `<project>
+  <modelVersion>4.0.0</modelVersion>
+  <groupId>millrace</groupId><artifactId>kafka-jars</artifactId><version>0</version>
+  <dependencies>${dependencies.join('')}</dependencies>
+</project>`;
+}
+
+const directories = new Map<string, Promise<string>>();
+
+/** The value for `java -cp` that holds Kafka's broker and Java client, the newest by default. Downloads them on first use. */
+export async function kafkaClasspath(version: string = KAFKA_VERSION): Promise<string> {
+  const directory = directories.get(version) ?? cachedJars(version);
+  directories.set(version, directory);
+  return join(await directory, '*');
+}
+
+async function cachedJars(version: string): Promise<string> {
   const usual = join(homedir(), process.platform === 'darwin' ? 'Library/Caches' : '.cache');
   const cache = resolve(process.env.XDG_CACHE_HOME || usual, 'millrace');
-  const digest = createHash('sha256').update(POM).digest('hex').slice(0, 8);
-  const jars = join(cache, `kafka-${KAFKA_VERSION}-${digest}`);
-  if (!existsSync(jars)) await download(cache, jars);
+  const digest = createHash('sha256').update(pomOf(version)).digest('hex').slice(0, 8);
+  const jars = join(cache, `kafka-${version}-${digest}`);
+  if (!existsSync(jars)) await download(version, cache, jars);
   return jars;
 }
 
-async function download(cache: string, jars: string): Promise<void> {
+async function download(version: string, cache: string, jars: string): Promise<void> {
   await javaExecutable();
   const maven = await requirePackage({
     name: 'Maven',
@@ -52,12 +67,12 @@ async function download(cache: string, jars: string): Promise<void> {
     homebrew: 'maven',
     find: () => findExecutables('mvn')[0],
   });
-  console.error(`Downloading Kafka ${KAFKA_VERSION} to ${jars}`);
+  console.error(`Downloading Kafka ${version} to ${jars}`);
   await mkdir(cache, { recursive: true });
   // Staged beside the target, so that one rename makes the whole set appear.
   const staging = await Workspace.open('Maven', { parent: cache }, async (workspace) => {
     const staged = join(workspace.directory, 'jars');
-    workspace.write('pom.xml', POM);
+    workspace.write('pom.xml', pomOf(version));
     await workspace.run(maven, [
       '--batch-mode',
       '--quiet',

@@ -29,7 +29,11 @@ export async function startService(
   }
   if (required === 'environment') throw new Error(`MILLRACE_TEST_ORIGIN is environment, but ${variable} is not set.`);
 
-  const inDocker = required !== 'native' && (await surroundings.dockerAnswers());
+  const hasImage = definition.hasImage?.() ?? true;
+  if (required === 'docker' && !hasImage) {
+    throw new Error(`MILLRACE_TEST_ORIGIN is docker, but this version of ${name} runs only natively.`);
+  }
+  const inDocker = required !== 'native' && hasImage && (await surroundings.dockerAnswers());
   if (required === 'docker' && !inDocker) {
     throw new Error(`MILLRACE_TEST_ORIGIN is docker, but no local Docker engine answers to start ${name}.`);
   }

@@ -27,6 +27,8 @@ export interface ServiceDefinition {
   /** The environment variable that may hold the address of a server that already runs. */
   readonly variable: string;
   address(port: number): string;
+  /** False rules Docker out. */
+  hasImage?(): boolean;
   startInDocker(port: number): Promise<Server>;
   startNatively(port: number): Promise<Server>;
 }

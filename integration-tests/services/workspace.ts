@@ -38,6 +38,7 @@ export class Workspace implements Server {
   readonly #options: WorkspaceOptions;
   readonly #janitor: Janitor;
   readonly #log: string;
+  #served: { child: ChildProcess; ended: Promise<Error> } | undefined;
 
   private constructor(name: string, options: WorkspaceOptions) {
     this.#options = options;
@@ -58,7 +59,7 @@ export class Workspace implements Server {
       await setUp(workspace);
       return workspace;
     } catch (cause) {
-      const log = readFileSync(workspace.#log, { encoding: 'utf8', flag: 'a+' });
+      const log = workspace.log();
       await workspace.stop();
       throw startFailure(name, cause, log);
     }
@@ -81,11 +82,23 @@ export class Workspace implements Server {
 
   /** Starts a program that keeps running, and waits until the probe passes. */
   async serve(program: string, args: readonly string[], probe: Probe): Promise<void> {
-    const { child, ended } = this.#spawn(program, args);
+    const { child, ended } = (this.#served = this.#spawn(program, args));
     const gone = new AbortController();
     void ended.then((outcome) => gone.abort(outcome));
     await waitUntilReady(probe, gone.signal);
     child.unref();
+  }
+
+  /** Ends the served program with SIGKILL, sent before this returns, and keeps its files. */
+  async kill(): Promise<void> {
+    this.#served?.child.ref();
+    this.#served?.child.kill('SIGKILL');
+    await this.#served?.ended;
+  }
+
+  /** What the latest program has printed. */
+  log(): string {
+    return readFileSync(this.#log, { encoding: 'utf8', flag: 'a+' });
   }
 
   stop(): Promise<void> {
