@@ -1,1 +1,3 @@
-export {};
+export { receiverOptionRules, type ReceiverOptions } from './options.js';
+export type { Receiver, ReceiverRun, StoreOptions } from './receiver.js';
+export { receiverSource } from './source.js';
