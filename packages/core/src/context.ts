@@ -1,8 +1,9 @@
 import { settingsOf, storeFor, type ContextOptions } from './context-options.js';
 import type { CheckpointStore } from './contracts/checkpoint-store.js';
+import type { DeadLetter } from './contracts/dead-letter.js';
 import { MillraceError } from './contracts/errors.js';
 import type { Source } from './contracts/source.js';
-import type { AnyRecord, Duration } from './contracts/values.js';
+import type { AnyRecord, Duration, Json } from './contracts/values.js';
 import { spanOf } from './data/duration.js';
 import { checkArgument, checkOptions } from './data/options.js';
 import { aFunction, aName, anArray, aPartitionCount, aRate, aSource } from './data/rules.js';
@@ -15,6 +16,8 @@ import { queueSource } from './dstream/queue-source.js';
 import { RddFactory } from './dstream/rdd-factory.js';
 import { transform } from './dstream/transform.js';
 import { Lifecycle, type StopOptions } from './lifecycle.js';
+import { arrayDataset } from './rdd/dataset.js';
+import { fixedSplits } from './rdd/fixed-splits.js';
 import type { RDD } from './rdd/rdd.js';
 import { labelOf } from './rdd/steps.js';
 import { union } from './rdd/union.js';
@@ -103,7 +106,23 @@ export class StreamingContext {
     checkArgument('parallelize()', partitions, aPartitionCount);
     const edge = (piece: number): number => Math.floor((piece * records.length) / partitions);
     const pieces = Array.from({ length: partitions }, (_, piece) => records.slice(edge(piece), edge(piece + 1)));
-    return this.graph.rdds.constant(pieces);
+    return this.graph.rdds.constant(arrayDataset(pieces));
+  }
+
+  /** An RDD of a source's splits, one partition each. It is read by each action, and no checkpoint knows of it. */
+  readSplits<T, Position, Split>(source: Source<T, Position, Split>, splits: readonly Split[]): RDD<T> {
+    checkArgument('readSplits()', source, aSource);
+    checkArgument('readSplits()', splits, anArray);
+    const own = structuredClone(splits) as readonly Json[];
+    return this.graph.rdds.constant(fixedSplits(source as unknown as Source<unknown>, own, this.settings.logger));
+  }
+
+  /**
+   * Each batch's records that could not be decoded, or that `tryMap` threw on, in one partition. Unless this stream leads
+   * to an output, such a record stops the pipeline. Its outputs run after all others.
+   */
+  deadLetters(): DStream<DeadLetter> {
+    return new DStream({ graph: this.graph, node: this.graph.deadLetterStream() });
   }
 
   /** Shares a read-only value. If made before `start()` it is stored in the checkpoint, so a replay sees what the first run saw. */

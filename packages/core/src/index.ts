@@ -4,6 +4,7 @@
 export { memoryCheckpoint } from './checkpoint/memory-store.js';
 export type { ContextOptions } from './context-options.js';
 export { StreamingContext, type SourceOptions } from './context.js';
+export type { DeadLetter } from './contracts/dead-letter.js';
 export { MillraceError, type MillraceErrorDetails } from './contracts/errors.js';
 export type { Logger } from './contracts/logger.js';
 export type { Substitutes } from './contracts/substitutes.js';

@@ -46,7 +46,7 @@ export interface SourceConnection<T, Position = Json, Split = Json> {
   read(split: Split, reject?: (record: RejectedRecord) => void): AsyncIterable<readonly T[]>;
   /** Says where the split's record number `index` (from 0) came from, for an error message. */
   locate?(split: Split, index: number, record: T): string | Promise<string>;
-  /** The same record as it is stored, for a dead letter of `tryMap`. Calls for one split come in order, and may be many. */
+  /** The same record as it is stored, for a dead letter of `tryMap`. There may be many calls, mostly in order. */
   original?(split: Split, index: number, record: T): RawRecord | Promise<RawRecord>;
   /** Nothing before `position` will be read again. May be repeated, or missed in a crash. */
   committed?(position: Position): Promise<void>;

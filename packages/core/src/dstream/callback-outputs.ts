@@ -10,8 +10,8 @@ import { Job } from '../rdd/job.js';
 import { RDD } from '../rdd/rdd.js';
 import { localScope } from '../rdd/scope.js';
 import type { Operator } from '../rdd/steps.js';
+import type { Stream } from './derive.js';
 import type { CallbackOutput } from './graph.js';
-import type { RddFactory } from './rdd-factory.js';
 
 type Run = CallbackOutput['run'];
 
@@ -45,8 +45,9 @@ function show(record: unknown): string {
 
 export function foreachRDD(
   { label, fn }: Operator<(rdd: RDD<unknown>, time: number) => unknown>,
-  rdds: RddFactory,
+  { graph, node }: Stream,
 ): Run {
+  const sources = graph.sourcesOf(node);
   return async (batch, dataset, idOf) => {
     const { job, time, rddSettings } = batch;
     const partitions = await gather(job, dataset, (partition) => collectPartition(job, dataset, partition));
@@ -55,7 +56,7 @@ export function foreachRDD(
     const own = Job.solo(job.signal, job.keeper);
     try {
       const scope = localScope(rddSettings, new Actions(idOf(0)), () => own);
-      await rdds.call(scope, () => fn(RDD.of(arrayDataset(partitions), scope), time));
+      await graph.rdds.call(scope, () => fn(RDD.of(arrayDataset(partitions), scope, batch.sourcesAt(sources)), time));
     } catch (error) {
       throw userCodeFailed(label, `batch ${time}`, error);
     } finally {

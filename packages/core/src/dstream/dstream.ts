@@ -20,6 +20,7 @@ import { setCompactionInterval, type StateOptions } from './keyed-state.js';
 import { mapWithState, stateSnapshots, type MapWithStateOptions } from './map-with-state.js';
 import type { State } from './state.js';
 import { transform } from './transform.js';
+import { tryMap } from './try-map.js';
 import { updateStateByKey } from './update-state.js';
 import type { SlideAndOptions } from './window-arguments.js';
 import * as windows from './window-operators.js';
@@ -58,6 +59,11 @@ export class DStream<T> {
   /** Replaces each record by what `fn` returns. */
   map<U extends AnyRecord>(fn: (record: T) => U): DStream<U> {
     return this.derive(records.step('map', this.map, fn));
+  }
+
+  /** `map`, except that a record which `fn` throws on becomes a dead letter, if the program writes `ssc.deadLetters()` somewhere. */
+  tryMap<U extends AnyRecord>(fn: (record: T) => U, options: IdOptions = {}): DStream<U> {
+    return new DStream(tryMap(this.tryMap, this.stream, fn, checkedId('tryMap', options)));
   }
 
   /** Replaces each record by the records that `fn` returns. */
@@ -331,7 +337,7 @@ export class DStream<T> {
   /** Calls `fn` once for each batch, on the driver, with the batch in memory. It is called again for a replay. */
   foreachRDD(fn: (rdd: RDD<T>, time: number) => unknown, options: IdOptions = {}): void {
     const id = checkedId('foreachRDD', options);
-    const run = foreachRDD(operator(this.foreachRDD, fn, id), this.stream.graph.rdds);
+    const run = foreachRDD(operator(this.foreachRDD, fn, id), this.stream);
     this.stream.graph.addOutput({ type: 'foreachRDD', id, stream: this.stream.node, run });
   }
 

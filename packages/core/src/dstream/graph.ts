@@ -3,12 +3,13 @@ import type { KeyedDraft } from '../checkpoint/state/keyed-draft.js';
 import type { SliceDraft } from '../checkpoint/state/slice-log.js';
 import { MillraceError } from '../contracts/errors.js';
 import type { OutputId, Sink } from '../contracts/sink.js';
-import type { Source } from '../contracts/source.js';
+import type { BatchSource, Source } from '../contracts/source.js';
 import type { Substitutes } from '../contracts/substitutes.js';
 import { checkArgument } from '../data/options.js';
 import type { Partitioner } from '../data/partitioner.js';
 import { aSink, aSource } from '../data/rules.js';
 import type { Dataset } from '../rdd/dataset.js';
+import type { DeadLetterBox } from '../rdd/dead-letters.js';
 import type { Job } from '../rdd/job.js';
 import type { Persistence } from '../rdd/persist.js';
 import type { RddSettings } from '../rdd/scope.js';
@@ -25,9 +26,15 @@ export interface Batch {
   readonly job: Job;
 
   readonly rddSettings: RddSettings;
+  /** Absent if dead letters go nowhere, and for the streams that are made from them. */
+  readonly deadLetters: DeadLetterBox | undefined;
+  /** This batch's dead letters. Only once all that is not made from them has run. */
+  takeDeadLetters(): Promise<Dataset>;
 
   /** The records that the graph's source number `index` gives in this batch. */
   input(index: number): Dataset;
+  /** Of the sources with these indexes. */
+  sourcesAt(indexes: readonly number[]): BatchSource[];
   partitioner(shuffle: Shuffle | undefined): Partitioner;
   /** False if this batch falls between two of the operator's windows. */
   isInSomeWindow(operator: StatefulOperator): boolean;
@@ -48,6 +55,8 @@ export interface StreamNode {
   readonly operator?: StatefulOperator;
   /** Set if reading it again runs none of the user's functions, so that a second consumer needs no cache. */
   readonly rereadable?: true;
+  /** Set if it may make dead letters of its parent's records. */
+  readonly rejects?: true;
   /** Set if no DStream stands for it. */
   readonly hidden?: true;
   persistence?: Persistence;
@@ -111,6 +120,8 @@ export class Graph {
   /** How long every stream's batches are kept for `slice`. */
   remember: number | undefined;
   frozen = false;
+  /** Made when it is first asked for. */
+  private deadLetters: StreamNode | undefined;
 
   /** In the order declared, so each comes after its parents. */
   private readonly streams: StreamNode[] = [];
@@ -141,6 +152,17 @@ export class Graph {
     const stream = this.addStream({ parents: [], slide: this.interval, build: (_, batch) => batch.input(index) });
     this.sources.push({ id, source, stream, maxRate });
     return stream;
+  }
+
+  deadLetterStream(): StreamNode {
+    this.checkOpen();
+    return (this.deadLetters ??= this.addStream({
+      parents: [],
+      slide: this.interval,
+      functions: ['deadLetters'],
+      rereadable: true,
+      build: (_, batch) => batch.takeDeadLetters(),
+    }));
   }
 
   addStream(node: StreamNode): StreamNode {
@@ -211,6 +233,22 @@ export class Graph {
   sourcesRead(): number[] {
     const consumers = this.consumers();
     return this.sources.flatMap(({ stream }, index) => (consumers.has(stream) ? [index] : []));
+  }
+
+  /** The indexes of the sources that a stream is made from. */
+  sourcesOf(node: StreamNode): number[] {
+    const lineage = lineageOf(node);
+    return this.sources.flatMap(({ stream }, index) => (lineage.has(stream) ? [index] : []));
+  }
+
+  /** The dead letters, and every stream that is made from them. These run after all others. */
+  lateStreams(): Set<StreamNode> {
+    const late = new Set<StreamNode>();
+    if (this.deadLetters === undefined) return late;
+    for (const node of this.streams) {
+      if (node === this.deadLetters || node.parents.some((parent) => late.has(parent))) late.add(node);
+    }
+    return late;
   }
 
   private claimId(role: string, id: string | undefined): void {

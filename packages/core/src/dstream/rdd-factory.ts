@@ -1,12 +1,12 @@
 import { KEY_GROUPS } from '../data/key-groups.js';
 import { Actions } from '../rdd/actions.js';
-import { arrayDataset, type Chunk } from '../rdd/dataset.js';
+import { arrayDataset, type Chunk, type Dataset } from '../rdd/dataset.js';
 import { Job } from '../rdd/job.js';
 import { RDD } from '../rdd/rdd.js';
 import { constantScope, localScope, type RddSettings, type Scope } from '../rdd/scope.js';
 
 /**
- * Makes the RDDs of `parallelize` and `slice`. One that is made inside foreachRDD or transform follows that batch: it takes its
+ * Makes the RDDs of `parallelize`, `readSplits` and `slice`. One that is made inside foreachRDD or transform follows that batch: it takes its
  * names and its default partitions, which in a replay may not be the context's.
  */
 export class RddFactory {
@@ -32,8 +32,8 @@ export class RddFactory {
     }
   }
 
-  constant<T>(partitions: readonly Chunk[]): RDD<T> {
-    return RDD.of(arrayDataset(partitions), constantScope(this.settings, this.newActions()));
+  constant<T>(dataset: Dataset): RDD<T> {
+    return RDD.of(dataset, constantScope(this.settings, this.newActions()));
   }
 
   local<T>(partitions: readonly Chunk[]): RDD<T> {

@@ -28,8 +28,7 @@ function outlineOf(graph: Graph, node: StatefulNode): Outline['operators'][numbe
     if (output.id !== undefined) traits.add(`output:${output.id}`);
     if (output.type === 'sink') traits.add(`sink:${digest(output.sink.description)}`);
   }
-  const sources = graph.sources.flatMap(({ stream }, index) => (lineage.has(stream) ? [index] : []));
-  return { id, kind, label, span, logs, sources, traits: [...traits] };
+  return { id, kind, label, span, logs, sources: graph.sourcesOf(node), traits: [...traits] };
 }
 
 /** A checkpoint holds no code. Layout is left out, so that formatting a file changes nothing. */

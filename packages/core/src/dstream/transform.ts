@@ -16,6 +16,7 @@ export function transform(method: PublicMethod, parents: readonly Stream[], fn: 
   const { label } = operator(method, fn);
   const { graph } = parents[0]!;
   const name = `transform-${graph.size}`;
+  const sources = parents.map(({ node }) => graph.sourcesOf(node));
   return combine(method.name, parents, {
     functions: [fn],
     async build(datasets, batch) {
@@ -28,7 +29,7 @@ export function transform(method: PublicMethod, parents: readonly Stream[], fn: 
         await graph.rdds.call(scope, async () => {
           result = checked(
             await call(
-              inputs.map((input) => RDD.of(input.dataset, scope)),
+              inputs.map((input, index) => RDD.of(input.dataset, scope, batch.sourcesAt(sources[index]!))),
               batch.time,
             ),
           );

@@ -10,7 +10,7 @@ export function cached(parent: Dataset): Dataset {
   return keeping<Chunk>(
     parent,
     (job, chunk) => {
-      job.heldBytes += estimateSize(chunk);
+      for (const held of [chunk, ...(job.trail?.behind(chunk) ?? [])]) job.heldBytes += estimateSize(held);
       return [chunk];
     },
     (chunk) => chunk,

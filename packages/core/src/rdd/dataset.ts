@@ -39,6 +39,22 @@ export function locateOrGuess(
   return dataset.locate(job, partition, index, record).catch(() => placeInPartition(partition, index));
 }
 
+/** Where the parent's record number `index` came from, for an operator that no longer has it. */
+export async function locateInput(
+  job: Job,
+  parent: Dataset,
+  partition: number,
+  index: number,
+  label: string,
+): Promise<string> {
+  let passed = 0;
+  for await (const chunk of parent.compute(job, partition)) {
+    if (index < passed + chunk.length) return parent.locate(job, partition, index, chunk[index - passed]);
+    passed += chunk.length;
+  }
+  return `a record in partition ${partition} of ${label}`;
+}
+
 /** A dataset whose partitions are each made from the same partition of `parent`. */
 export function overPartitions(parent: Dataset, compute: Dataset['compute'], label?: string): Dataset {
   return {

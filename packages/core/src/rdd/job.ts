@@ -2,6 +2,7 @@ import { DRIVER, type Exchange, type Message } from '../contracts/exchange.js';
 import { BlockKeeper, type KeptBlock } from '../data/block-keeper.js';
 import type { Layout } from './dataset.js';
 import { soloExchange } from './mailbox.js';
+import type { Trail } from './trail.js';
 
 /**
  * One worker's part in one attempt at a batch. Every worker opens the same rounds in the same order, which is how a
@@ -12,6 +13,8 @@ export class Job {
   heldBytes = 0;
   /** The records that came from windows, state and constants. Smaller batches would not make them fewer. */
   carriedRecords = 0;
+  /** Kept only if a dead letter may need it. */
+  trail: Trail | undefined;
   private rounds = 0;
   private readonly largest = new WeakMap<object, number>();
   private readonly blocks: KeptBlock[] = [];

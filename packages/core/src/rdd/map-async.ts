@@ -1,8 +1,15 @@
 import { userCodeFailed } from '../contracts/errors.js';
 import { estimateSize } from '../data/estimate-size.js';
-import { inChunks, locateOrGuess, overPartitions, type Dataset } from './dataset.js';
+import { inChunks, locateInput, locateOrGuess, overPartitions, type Chunk, type Dataset } from './dataset.js';
 import type { Job } from './job.js';
 import type { Operator } from './steps.js';
+
+/** By partition. */
+interface Results {
+  readonly results: unknown[][];
+  /** The inputs, if the job keeps a trail. */
+  readonly traced: Chunk[][];
+}
 
 interface Failure {
   readonly partition: number;
@@ -16,28 +23,28 @@ interface Failure {
  * holds a transaction open while it waits for a look-up.
  */
 export function mapAsync(parent: Dataset, call: Operator, concurrency: number): Dataset {
-  const resultsOf = (job: Job): Promise<unknown[][]> =>
-    job.once(dataset, () => callAll(job, parent, call, concurrency));
+  const resultsOf = (job: Job): Promise<Results> => job.once(dataset, () => callAll(job, parent, call, concurrency));
   const dataset: Dataset = {
     ...overPartitions(parent, async function* (job, partition) {
-      yield* inChunks((await resultsOf(job))[partition]!);
+      const { results, traced } = await resultsOf(job);
+      if (job.trail === undefined) return yield* inChunks(results[partition]!);
+      let start = 0;
+      for (const chunk of traced[partition]!) {
+        const made = results[partition]!.slice(start, (start += chunk.length));
+        job.trail.extend(made, chunk);
+        yield made;
+      }
     }),
     prepare: async (job) => void (await resultsOf(job)),
-    async locate(job, partition, index) {
-      let passed = 0;
-      for await (const chunk of parent.compute(job, partition)) {
-        if (index < passed + chunk.length) return parent.locate(job, partition, index, chunk[index - passed]);
-        passed += chunk.length;
-      }
-      return `a record in partition ${partition} of ${call.label}`;
-    },
+    locate: (job, partition, index) => locateInput(job, parent, partition, index, call.label),
   };
   return dataset;
 }
 
-async function callAll(job: Job, parent: Dataset, { label, fn }: Operator, concurrency: number): Promise<unknown[][]> {
+async function callAll(job: Job, parent: Dataset, { label, fn }: Operator, concurrency: number): Promise<Results> {
   await parent.prepare(job);
   const results: unknown[][] = [];
+  const traced: Chunk[][] = [];
   let failure: Failure | undefined;
   let running = 0;
   let wake = (): void => undefined;
@@ -55,7 +62,9 @@ async function callAll(job: Job, parent: Dataset, { label, fn }: Operator, concu
   const startAll = async (): Promise<void> => {
     for (const partition of job.ownPartitions(parent)) {
       const own: unknown[] = (results[partition] = []);
+      traced[partition] = [];
       for await (const chunk of parent.compute(job, partition)) {
+        if (job.trail !== undefined) traced[partition].push(chunk);
         for (const record of chunk) {
           while (running >= concurrency) await oneEnds();
           job.signal.throwIfAborted();
@@ -76,5 +85,6 @@ async function callAll(job: Job, parent: Dataset, { label, fn }: Operator, concu
     throw userCodeFailed(label, await locateOrGuess(job, parent, partition, index, record), cause);
   }
   for (const own of Object.values(results)) job.heldBytes += estimateSize(own);
-  return results;
+  for (const chunk of traced.flat()) job.heldBytes += estimateSize(chunk);
+  return { results, traced };
 }

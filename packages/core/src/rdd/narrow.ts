@@ -24,6 +24,23 @@ function buildLoop(steps: readonly Step[], reducer: Reducer | undefined): Loop {
   return closureLoop(steps, reducer);
 }
 
+/** Runs the loop on one record at a time, and gives the index of each result's input. */
+function traced(loop: Loop, chunk: Chunk, into: unknown[]): number[] {
+  const from: number[] = [];
+  const one: unknown[] = [];
+  let index = 0;
+  try {
+    for (; index < chunk.length; index++) {
+      one[0] = chunk[index];
+      loop(one, into);
+      while (from.length < into.length) from.push(index);
+    }
+  } catch (error) {
+    throw error instanceof LoopFailure ? new LoopFailure(index, error.step, error.cause) : error;
+  }
+  return from;
+}
+
 /** A run of steps over a base that is not itself such a run. It is computed by one loop. */
 export class NarrowDataset implements Dataset {
   private constructor(
@@ -90,7 +107,9 @@ export class NarrowDataset implements Dataset {
       job.signal.throwIfAborted();
       const into = target();
       try {
-        loop(chunk, into);
+        if (Array.isArray(into) && job.trail?.has(chunk) === true)
+          job.trail.extend(into, chunk, traced(loop, chunk, into));
+        else loop(chunk, into);
       } catch (error) {
         if (!(error instanceof LoopFailure)) throw error;
         const place = await locateOrGuess(job, this.base, partition, done + error.index, chunk[error.index]);

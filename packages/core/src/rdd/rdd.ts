@@ -1,4 +1,5 @@
 import type { OutputId } from '../contracts/sink.js';
+import type { BatchSource } from '../contracts/source.js';
 import type { AnyRecord } from '../contracts/values.js';
 import { checkArgument, type OptionRule } from '../data/options.js';
 import { Partitioner } from '../data/partitioner.js';
@@ -34,11 +35,12 @@ export class RDD<T> {
     readonly scope: Scope,
     /** @internal How often computing it reads each of the datasets that it began with. */
     readonly reads: ReadonlyMap<Dataset, number>,
+    private readonly origins: readonly BatchSource[],
   ) {}
 
   /** @internal */
-  static of<T>(dataset: Dataset, scope: Scope): RDD<T> {
-    return new RDD(dataset, scope, new Map([[dataset, 1]]));
+  static of<T>(dataset: Dataset, scope: Scope, sources: readonly BatchSource[] = []): RDD<T> {
+    return new RDD(dataset, scope, new Map([[dataset, 1]]), sources);
   }
 
   /** @internal The same object until it is persisted, so that a join finds a constant's index again. */
@@ -50,6 +52,11 @@ export class RDD<T> {
   /** The number of partitions. */
   get partitions(): number {
     return this.dataset.partitions;
+  }
+
+  /** What this batch reads from each source that the RDD comes from. A window's earlier batches are not included. */
+  get sources(): readonly BatchSource[] {
+    return structuredClone(this.origins);
   }
 
   /** Replaces each record by what `fn` returns. */
@@ -283,7 +290,7 @@ export class RDD<T> {
     const reads = new Map<Dataset, number>();
     for (const parent of parents)
       for (const [root, times] of parent.reads) reads.set(root, (reads.get(root) ?? 0) + times);
-    const derived = new RDD<U>(dataset, scope, reads);
+    const derived = new RDD<U>(dataset, scope, reads, [...new Set(parents.flatMap(({ origins }) => origins))]);
     return computeOnce ? derived.keep(cached) : derived;
   }
 }

@@ -2,7 +2,9 @@ import { connectorFailed, contractBroken } from '../contracts/errors.js';
 import type { Source, SourceConnection } from '../contracts/source.js';
 import type { Json } from '../contracts/values.js';
 import type { Chunk, Dataset } from './dataset.js';
+import type { Rejecter } from './dead-letters.js';
 import type { Job } from './job.js';
+import type { Original } from './trail.js';
 
 /** How many later splits are asked for their first chunk early, to hide the round trips of a wide topic. */
 const READ_AHEAD = 3;
@@ -21,6 +23,7 @@ export class SourceDataset implements Dataset {
     private readonly source: Source<unknown>,
     private readonly connection: SourceConnection<unknown>,
     private readonly splits: readonly Json[],
+    private readonly rejecter?: Rejecter,
   ) {
     this.partitions = Math.max(1, splits.length);
   }
@@ -39,10 +42,13 @@ export class SourceDataset implements Dataset {
       if (!this.early.has(later)) this.early.set(later, this.begin(later));
     }
     try {
+      let read = 0;
       for (let next = await first; next.done !== true; next = await chunks.next()) {
         job.signal.throwIfAborted();
         if (!Array.isArray(next.value)) throw contractBroken(this.source, 'read a chunk that is not an array');
-        yield next.value;
+        const [chunk, start] = [next.value as Chunk, read];
+        read += chunk.length;
+        yield job.trail?.begin(chunk, (index) => this.original(job, partition, start + index, chunk[index])) ?? chunk;
       }
     } catch (error) {
       throw connectorFailed(this.source, error);
@@ -63,11 +69,24 @@ export class SourceDataset implements Dataset {
     this.early.clear();
   }
 
+  private async original(job: Job, partition: number, index: number, record: unknown): Promise<Original> {
+    const split = this.splits[partition]!;
+    try {
+      const raw = (await this.connection.original?.(split, index, record)) ?? { position: { split, index } };
+      return { ...raw, place: await this.locate(job, partition, index, record) };
+    } catch (error) {
+      throw connectorFailed(this.source, error);
+    }
+  }
+
   private begin(partition: number): Reading {
     const { connection } = this;
     const split = this.splits[partition]!;
+    const rejections = this.rejecter?.(partition);
     const chunks = (async function* read(): AsyncGenerator<Chunk> {
-      yield* connection.read(split);
+      if (rejections === undefined) return yield* connection.read(split);
+      yield* connection.read(split, (rejected) => rejections.add(rejected));
+      rejections.finish();
     })();
     const first = chunks.next();
     // Its failure is reported when the split's turn comes.

@@ -6,7 +6,7 @@ import type { SourceConnection } from '../contracts/source.js';
 import { hasMethods } from '../data/rules.js';
 import type { Graph } from '../dstream/graph.js';
 import { resolvesWithin, unlessAborted } from './abort.js';
-import type { Identity } from './assignment.js';
+import type { ConnectorContexts } from './connector-contexts.js';
 
 const CLOSE_TIMEOUT = 5000;
 
@@ -36,10 +36,15 @@ export class Connections {
     setMaxListeners(0, this.controller.signal);
   }
 
-  static async open(graph: Graph, identity: Identity, logger: Logger, signal: AbortSignal): Promise<Connections> {
+  static async open(
+    graph: Graph,
+    contexts: ConnectorContexts,
+    logger: Logger,
+    signal: AbortSignal,
+  ): Promise<Connections> {
     const connections = new Connections(logger);
     try {
-      await unlessAborted(connections.openAll(graph, identity), signal);
+      await unlessAborted(connections.openAll(graph, contexts), signal);
       return connections;
     } catch (error) {
       await connections.close();
@@ -52,19 +57,17 @@ export class Connections {
     await Promise.all(this.closers.splice(0).map((close) => close()));
   }
 
-  private async openAll(graph: Graph, { pipeline, checkpoint, outputs, untilCaughtUp }: Identity): Promise<void> {
-    const shared = { logger: this.logger, signal: this.controller.signal };
-    for (const { source } of graph.sources) {
+  private async openAll(graph: Graph, contexts: ConnectorContexts): Promise<void> {
+    const { signal } = this.controller;
+    for (const [index, { source }] of graph.sources.entries()) {
       const methods = ['firstPosition', 'plan', 'read'];
-      this.sources.push(await this.openOne(source, methods, () => source.open({ ...shared, untilCaughtUp })));
+      this.sources.push(await this.openOne(source, methods, () => source.open(contexts.source(index, signal))));
     }
     for (const [index, output] of graph.outputs.entries()) {
       if (output.type !== 'sink') continue;
       const { sink } = output;
       const methods = sink.guarantee === 'transactional' ? ['write', 'readLedger'] : ['write'];
-      this.sinks[index] = await this.openOne(sink, methods, () =>
-        sink.open({ ...shared, pipeline, output: outputs[index]!, checkpoint }),
-      );
+      this.sinks[index] = await this.openOne(sink, methods, () => sink.open(contexts.sink(index, signal)));
     }
   }
 

@@ -2,10 +2,11 @@ import type { Journal } from '../checkpoint/journal.js';
 import type { Plan } from '../checkpoint/journal-state.js';
 import { isAhead, reconcile } from '../checkpoint/ledger.js';
 import type { LedgerEntry } from '../contracts/sink.js';
-import type { SourcePlan } from '../contracts/source.js';
+
 import type { Graph } from '../dstream/graph.js';
 import { unlessAborted } from './abort.js';
 import type { Identity, LedgerExpectations, Report } from './assignment.js';
+import { sourcesOf } from './batch-sources.js';
 import type { Connections } from './connections.js';
 import type { DriverState } from './driver-state.js';
 import { countsToPlan } from './layouts.js';
@@ -63,14 +64,18 @@ export class Cycle {
     await this.team.disconnect();
   }
 
-  async plan(time: number, readsSources: boolean, signal: AbortSignal): Promise<void> {
+  /** Whether any of these sources, by index, has records that no committed batch has had. */
+  async holdMore(sources: readonly number[], signal: AbortSignal): Promise<boolean> {
+    return this.planner.holdMore(sources, this.journal.state.sources, await this.connect(signal), signal);
+  }
+
+  /** Reads the sources that have the indexes in `only`, or all. */
+  async plan(time: number, only: readonly number[] | undefined, signal: AbortSignal): Promise<void> {
     const connections = await this.connect(signal);
     const { journal, identity } = this;
     const { partitions, interval, clock, events } = this.settings;
     const began = clock.now();
-    const plans = readsSources
-      ? await this.planner.plan(journal.state.sources, connections, signal)
-      : new Map<number, SourcePlan>();
+    const plans = await this.planner.plan(journal.state.sources, connections, signal, only);
     const plan: Plan = {
       time,
       pipeline: identity.pipeline,
@@ -94,7 +99,8 @@ export class Cycle {
       settings: { clock, events },
     } = this;
     this.fresh = undefined;
-    const { time } = this.journal.state.plan!;
+    const plan = this.journal.state.plan!;
+    const { time } = plan;
     const began = fresh?.began ?? clock.now();
     const started = { time, replay: fresh === undefined, schedulingDelay: Math.max(0, began - time) };
     events.emit('batchStarted', started);
@@ -104,9 +110,8 @@ export class Cycle {
     });
     const processingTime = Math.max(0, clock.now() - began);
     if (fresh !== undefined) this.planner.observe(fresh.plans, reports, processingTime, started.schedulingDelay);
-    const sources = this.graph.sources.map(({ source: { kind } }, index) => ({
-      id: this.identity.sources[index]!,
-      kind,
+    const sources = structuredClone(sourcesOf(this.graph, this.identity, plan)).map((source, index) => ({
+      ...source,
       records: reports.reduce((sum, { recordsRead }) => sum + recordsRead[index]!, 0),
     }));
     events.emit('batchCompleted', {

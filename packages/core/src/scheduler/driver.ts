@@ -5,17 +5,18 @@ import { MillraceError } from '../contracts/errors.js';
 import type { Exchange } from '../contracts/exchange.js';
 import type { Graph } from '../dstream/graph.js';
 import { unlessAborted } from './abort.js';
+import { BatchLoop } from './batch-loop.js';
 import { systemClock } from './clock.js';
 import { Cycle } from './cycle.js';
 import { DriverState } from './driver-state.js';
-import { GapStops } from './gap-stops.js';
+import { Intakes } from './intakes.js';
 import { logEditedOperators, logGuarantee, logPendingWindows, warnOfTwins } from './notices.js';
 import { nudgeThreadPool } from './pool-nudge.js';
 import { checkProgram, outlineOf } from './program.js';
 import { throughOutages } from './retry.js';
 import { storeOf, type Settings } from './settings.js';
 import { Team } from './team.js';
-import { Ticker } from './ticker.js';
+
 import { Worker } from './worker.js';
 
 export interface RunOptions {
@@ -23,13 +24,14 @@ export interface RunOptions {
   readonly onStarted: () => void;
 }
 
-/** Decides when batches run, retries them through outages, and stops. */
+/** Starts a pipeline, sees it through outages, and stops it. */
 export class Driver {
   /** Aborts whatever is not part of a planned batch. */
   private readonly stopping = new AbortController();
   /** Aborts everything. */
   private readonly halting = new AbortController();
   private readonly team: Team;
+  private readonly intakes: Intakes;
 
   private journal: Journal | undefined;
   private cycle: Cycle | undefined;
@@ -39,7 +41,8 @@ export class Driver {
     private readonly settings: Settings,
     exchange: Exchange,
   ) {
-    this.team = new Team(new Worker(graph, settings, exchange, this.halting.signal));
+    this.intakes = new Intakes(graph, settings);
+    this.team = new Team(new Worker(graph, settings, exchange, this.halting.signal, this.intakes.bySource));
   }
 
   /** Of the program's stateful operators, in order. Undefined until the checkpoint is open. */
@@ -47,19 +50,21 @@ export class Driver {
     return this.journal?.state.operators.map(({ serial }) => serial);
   }
 
-  /** Lets a planned batch finish, and plans no other. */
+  /** Lets a planned batch finish, and plans others only for what receivers have taken in. */
   stop(): void {
     this.stopping.abort(STOPPED);
+    // A failure is reported once the running batch has ended.
+    this.intakes.drain().catch(() => undefined);
   }
 
   /** Leaves a planned batch for the next start. `run` rejects with `failure`, if there is one. */
   halt(failure: MillraceError = STOPPED): void {
-    this.stop();
+    this.stopping.abort(STOPPED);
     this.halting.abort(failure);
   }
 
   /** Resolves once the pipeline has stopped and closed everything. */
-  async run({ untilCaughtUp, onStarted }: RunOptions): Promise<void> {
+  async run(options: RunOptions): Promise<void> {
     // A test that brings its own clock expects no timers.
     const stopNudging = this.settings.clock === systemClock ? nudgeThreadPool() : undefined;
     try {
@@ -67,22 +72,16 @@ export class Driver {
       const { clock, startTimeout } = this.settings;
       await this.retrying(
         this.stopping.signal,
-        (signal) => this.begin(untilCaughtUp, signal),
+        (signal) => this.begin(options.untilCaughtUp, signal),
         clock.now() + startTimeout,
       );
-      logGuarantee(this.graph, this.settings);
-      warnOfTwins(this.journal!.state, this.settings);
-      logEditedOperators(this.journal!.found, this.journal!.state, this.settings);
-      onStarted();
-      this.settings.events.emit('streamingStarted', { time: clock.now() });
-      await this.runBatches(this.journal!, this.cycle!, untilCaughtUp).finally(() =>
-        logPendingWindows(this.journal!.state, this.settings),
-      );
+      await this.runBatches(options).finally(() => logPendingWindows(this.journal!.state, this.settings));
     } catch (error) {
       if (error === STOPPED) return;
       if (!this.halting.signal.aborted) await this.checkNotFenced();
       throw error;
     } finally {
+      await this.intakes.close();
       await this.team.dismiss().finally(stopNudging);
     }
   }
@@ -103,38 +102,39 @@ export class Driver {
       const state = new DriverState(graph, this.journal, connection, catalog);
       this.cycle = new Cycle(graph, settings, this.team, this.journal, state, untilCaughtUp);
     }
+    await this.intakes.create(this.journal, connection, untilCaughtUp);
     await this.cycle.begin(signal);
+    await this.intakes.warnOfUnread(this.journal, connection);
   }
 
-  private async runBatches(journal: Journal, cycle: Cycle, untilCaughtUp: boolean): Promise<void> {
-    const { interval, clock, logger } = this.settings;
-    const ticker = new Ticker(interval, clock, logger);
-    const stops = new GapStops(this.graph);
-    let lastRead = journal.state.lastTime ?? 0;
-    const unfinished = journal.state.plan?.time;
-    if (unfinished !== undefined)
-      logger.info({ time: unfinished }, `Batch ${unfinished} was not committed, so it runs again.`);
-    do {
-      if (journal.state.plan === undefined) {
-        const time = await ticker.next(
-          journal.state.lastTime,
-          this.stopping.signal,
-          stops.next(journal.state, lastRead),
-        );
-        const readsSources = ticker.readsSources(time);
-        if (readsSources) lastRead = time;
-        await this.retrying(this.stopping.signal, (signal) => cycle.plan(time, readsSources, signal));
-      }
-      await this.retrying(this.halting.signal, (signal) => cycle.run(signal));
-      await this.retrying(this.halting.signal, (signal) => cycle.release(signal));
-    } while (!(untilCaughtUp && cycle.caughtUp));
+  private async runBatches({ untilCaughtUp, onStarted }: RunOptions): Promise<void> {
+    const { graph, settings, intakes } = this;
+    const signals = { stopping: this.stopping.signal, halting: this.halting.signal };
+    const loop = new BatchLoop(graph, settings, this.journal!, this.cycle!, signals, (signal, step) =>
+      this.retrying(signal, step),
+    );
+    try {
+      if (intakes.bySource.size > 0) await this.startIntakes();
+      logGuarantee(graph, settings);
+      warnOfTwins(this.journal!.state, settings);
+      logEditedOperators(this.journal!.found, this.journal!.state, settings);
+      onStarted();
+      settings.events.emit('streamingStarted', { time: settings.clock.now() });
+      await loop.run(untilCaughtUp);
+    } catch (error) {
+      if (error !== STOPPED) throw error;
+    }
+    if (intakes.bySource.size === 0) return;
+    await unlessAborted(intakes.drain(), signals.halting);
+    await loop.drain([...intakes.bySource.keys()]);
   }
 
-  private retrying(
-    signal: AbortSignal,
-    step: (signal: AbortSignal) => Promise<void>,
-    deadline?: number,
-  ): Promise<void> {
+  private startIntakes(): Promise<void> {
+    this.stopping.signal.throwIfAborted();
+    return unlessAborted(this.intakes.start(), this.stopping.signal);
+  }
+
+  private retrying<T>(signal: AbortSignal, step: (signal: AbortSignal) => Promise<T>, deadline?: number): Promise<T> {
     const recover = async (): Promise<void> => {
       await this.cycle?.disconnect();
       await this.checkNotFenced();

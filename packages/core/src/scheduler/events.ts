@@ -1,5 +1,6 @@
 import { messageOf, MillraceError } from '../contracts/errors.js';
 import type { Logger } from '../contracts/logger.js';
+import type { BatchSource } from '../contracts/source.js';
 import { checkArgument, suggest } from '../data/options.js';
 import { aFunction } from '../data/rules.js';
 
@@ -20,7 +21,7 @@ export interface BatchStarted extends BatchEvent {
 export interface BatchCompleted extends BatchStarted {
   /** Read from all sources. */
   readonly records: number;
-  readonly sources: readonly { readonly id: string; readonly kind: string; readonly records: number }[];
+  readonly sources: readonly (BatchSource & { readonly records: number })[];
   /** Those that were due. */
   readonly outputs: readonly OutputCompleted[];
   /** From the start of its work, planning included, until its commit. */
@@ -42,6 +43,16 @@ export interface OutputCompleted extends OutputEvent {
   readonly processingTime: number;
 }
 
+/** Something has happened to a receiver. */
+export interface ReceiverEvent {
+  readonly time: number;
+  /** The source's permanent key. */
+  readonly id: string;
+  readonly kind: string;
+  /** What went wrong, if anything did. */
+  readonly error: Error | undefined;
+}
+
 /** The events of `StreamingContext.on`, and what each listener is given. */
 export interface StreamingEvents {
   streamingStarted: { readonly time: number };
@@ -53,6 +64,10 @@ export interface StreamingEvents {
   batchCompleted: BatchCompleted;
   /** An attempt has failed. If the error is `retryable` another follows; otherwise the pipeline stops. */
   batchFailed: BatchEvent & { readonly error: Error };
+  /** At first, and after each restart. */
+  receiverStarted: ReceiverEvent;
+  receiverError: ReceiverEvent;
+  receiverStopped: ReceiverEvent;
   streamingStopped: { readonly time: number; readonly error: Error | undefined };
 }
 
@@ -68,6 +83,9 @@ export class Events {
     outputCompleted: [],
     batchCompleted: [],
     batchFailed: [],
+    receiverStarted: [],
+    receiverError: [],
+    receiverStopped: [],
     streamingStopped: [],
   };
 

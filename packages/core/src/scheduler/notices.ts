@@ -29,13 +29,27 @@ export function logGuarantee(graph: Graph, { store, logger }: Settings): void {
     if (output.type !== 'sink') return [output.type];
     return output.sink.guarantee === 'at-least-once' ? [`${output.sink.kind} (${output.sink.description})`] : [];
   });
-  const guarantee = repeating.length === 0 ? 'exactly-once' : 'at-least-once';
+  const inexact = graph
+    .sourcesRead()
+    .map((index) => graph.sources[index]!.source)
+    .filter(({ guarantee = 'exactly-once' }) => guarantee !== 'exactly-once');
+  const guarantee = inexact.some((source) => source.guarantee === 'at-most-once')
+    ? 'at-most-once'
+    : repeating.length + inexact.length === 0
+      ? 'exactly-once'
+      : 'at-least-once';
+  const ofSources = inexact
+    .map(({ kind, description, guarantee }) => ` The source ${kind} (${description}) is ${guarantee}.`)
+    .join('');
   const exact = repeating.length < graph.outputs.length ? ' The other outputs are exactly-once.' : '';
   const detail =
     repeating.length === 0
       ? ''
       : ` After a crash, ${[...new Set(repeating)].join(', ')} may see a batch again.${exact}`;
-  logger.info({ guarantee }, `Started on the checkpoint ${store.description}. End to end: ${guarantee}.${detail}`);
+  logger.info(
+    { guarantee },
+    `Started on the checkpoint ${store.description}. End to end: ${guarantee}.${ofSources}${detail}`,
+  );
 }
 
 /** An edit cannot be told from another operator in the same place, so the match is made visible. */

@@ -1,12 +1,12 @@
 import type { OutputId } from '../contracts/sink.js';
-import { kindOf, type Graph } from '../dstream/graph.js';
+import { kindOf, type Graph, type Output } from '../dstream/graph.js';
 import { counting } from '../rdd/counting.js';
 import { arrayDataset, type Dataset } from '../rdd/dataset.js';
 import { PartitionName } from '../rdd/partition-name.js';
 import type { Assignment, Report } from './assignment.js';
 import type { Connections } from './connections.js';
 import type { OutputCompleted } from './events.js';
-import type { RunningBatch } from './running-batch.js';
+import { STAGES, type RunningBatch } from './running-batch.js';
 import type { Settings } from './settings.js';
 import { SinkWriter } from './sink-writer.js';
 
@@ -32,7 +32,7 @@ export class OutputRunner {
     if (this.done.time !== time) this.done = { time, partitions: graph.outputs.map(() => new Set()) };
     const written: number[][] = graph.outputs.map(() => []);
     const outputs: OutputCompleted[] = [];
-    for (const [index, output] of graph.outputs.entries()) {
+    for await (const [index, output] of this.inOrder(batch)) {
       // One that is not due has still to answer for what an earlier attempt, by other code, wrote.
       const begun = Object.keys(assignment.ledgers[index]!.alreadyWritten).length > 0;
       const due = batch.datasetOf(output.stream) ?? (begun ? arrayDataset([]) : undefined);
@@ -49,6 +49,14 @@ export class OutputRunner {
       events.emit('outputCompleted', outputs.at(-1)!);
     }
     return { written, outputs };
+  }
+
+  /** Builds each stage's streams just before its outputs. */
+  private async *inOrder(batch: RunningBatch): AsyncIterable<[number, Output]> {
+    for (const stage of STAGES) {
+      await batch.build(stage);
+      yield* [...this.graph.outputs.entries()].filter(([, { stream }]) => batch.stageOf(stream) === stage);
+    }
   }
 
   private async runOne(

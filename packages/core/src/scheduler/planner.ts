@@ -49,19 +49,33 @@ export class Planner {
     return sources;
   }
 
-  async plan(saved: Sources, connections: Connections, signal: AbortSignal): Promise<Plans> {
+  async plan(
+    saved: Sources,
+    connections: Connections,
+    signal: AbortSignal,
+    indexes: readonly number[] = this.read,
+  ): Promise<Plans> {
     const plans = new Map<number, SourcePlan>();
     const now = this.settings.clock.now();
-    for (const index of this.read) {
+    for (const index of indexes) {
       const limit = Math.min(this.sizer.limit, this.rates[index]?.allowance(now) ?? Infinity);
-      if (limit === 0) continue;
-      const plan = await this.ask(index, signal, () =>
-        connections.sources[index]!.plan(structuredClone(saved[index]!.position!), limit),
-      );
-      checkPlan(this.graph.sources[index]!.source, plan);
-      plans.set(index, plan);
+      if (limit > 0) plans.set(index, await this.planOne(index, limit, saved, connections, signal));
     }
     return plans;
+  }
+
+  /** Asks for plans that are not kept. */
+  async holdMore(
+    indexes: readonly number[],
+    saved: Sources,
+    connections: Connections,
+    signal: AbortSignal,
+  ): Promise<boolean> {
+    for (const index of indexes) {
+      const { records, caughtUp } = await this.planOne(index, 1, saved, connections, signal);
+      if (records > 0 || !caughtUp) return true;
+    }
+    return false;
   }
 
   /** Call it once the plans are stored. */
@@ -93,6 +107,20 @@ export class Planner {
     for (const index of this.read) {
       await this.ask(index, signal, () => connections.sources[index]!.committed?.(saved[index]!.position!));
     }
+  }
+
+  private async planOne(
+    index: number,
+    limit: number,
+    saved: Sources,
+    connections: Connections,
+    signal: AbortSignal,
+  ): Promise<SourcePlan> {
+    const plan = await this.ask(index, signal, () =>
+      connections.sources[index]!.plan(structuredClone(saved[index]!.position!), limit),
+    );
+    checkPlan(this.graph.sources[index]!.source, plan);
+    return plan;
   }
 
   private ask<T>(index: number, signal: AbortSignal, call: () => Promise<T> | T): Promise<T> {

@@ -11,6 +11,11 @@ export function checkProgram(graph: Graph, { name, store }: Settings): void {
       fix: 'End a stream with writeTo, print, foreachRDD or foreachPartition.',
     });
   }
+  if (graph.sourcesRead().length === 0) {
+    throw new MillraceError('NO_OUTPUT', 'Only the dead letters have an output, so no source would be read.', {
+      fix: 'End the stream of good records with an output too, if only count().print().',
+    });
+  }
   const keepsLedger = graph.outputs.some(
     (output) => output.type === 'sink' && output.sink.guarantee === 'transactional',
   );

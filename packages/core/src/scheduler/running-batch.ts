@@ -2,17 +2,25 @@ import { Schedule } from '../checkpoint/schedule.js';
 import type { KeyedDraft } from '../checkpoint/state/keyed-draft.js';
 import type { SliceDraft } from '../checkpoint/state/slice-log.js';
 import { isInSomeWindow } from '../checkpoint/window-progress.js';
+import type { BatchSource } from '../contracts/source.js';
 import type { Batch, Graph, StatefulOperator, StreamNode } from '../dstream/graph.js';
 import { cached } from '../rdd/cache.js';
 import { counting, type Counting } from '../rdd/counting.js';
-import { arrayDataset, type Dataset } from '../rdd/dataset.js';
+import { arrayDataset, drain, type Dataset } from '../rdd/dataset.js';
+import { DeadLetterBox, type Rejecter } from '../rdd/dead-letters.js';
 import type { Job } from '../rdd/job.js';
 import { SourceDataset } from '../rdd/source-dataset.js';
+import { Trail } from '../rdd/trail.js';
 import type { Assignment } from './assignment.js';
+import { sourcesOf } from './batch-sources.js';
 import type { Connections } from './connections.js';
 import { partitionersOf } from './layouts.js';
 import { gatherAccumulators } from './shared-variables.js';
 import type { AttemptState } from './worker-state.js';
+
+/** A batch's streams and outputs run in two stages, since its dead letters are known only after the first. */
+export const STAGES = ['records', 'dead letters'] as const;
+type Stage = (typeof STAGES)[number];
 
 /** Turns the graph and a plan into datasets, for one attempt. */
 export class RunningBatch implements Batch {
@@ -20,6 +28,9 @@ export class RunningBatch implements Batch {
   readonly time: number;
   readonly rddSettings: Batch['rddSettings'];
   readonly partitioner: Batch['partitioner'];
+  deadLetters: DeadLetterBox | undefined;
+  private readonly planned: BatchSource[];
+  private readonly late: ReadonlySet<StreamNode>;
   private readonly sources: SourceDataset[];
   private readonly inputs: Counting[];
   private readonly datasets = new Map<StreamNode, Dataset>();
@@ -41,10 +52,18 @@ export class RunningBatch implements Batch {
       computeOnce: graph.accumulators.length > 0,
     };
     this.partitioner = partitionersOf(graph, identity, plan);
-    this.sources = graph.sources.map(
-      ({ source }, index) =>
-        new SourceDataset(source, connections.sources[index]!, plan.sources[identity.sources[index]!]?.splits ?? []),
-    );
+    this.planned = sourcesOf(graph, identity, plan);
+    this.late = graph.lateStreams();
+    if (graph.outputs.some(({ stream }) => this.late.has(stream))) {
+      this.deadLetters = new DeadLetterBox(plan.time);
+      if ([...due].some(({ rejects }) => rejects)) job.trail = new Trail();
+    }
+    this.sources = graph.sources.map(({ source }, index) => {
+      const { id, splits } = this.planned[index]!;
+      const make = (rejecter?: Rejecter): SourceDataset =>
+        new SourceDataset(source, connections.sources[index]!, splits, rejecter);
+      return this.deadLetters?.watch(id, make) ?? make();
+    });
     this.inputs = this.sources.map(counting);
   }
 
@@ -53,17 +72,23 @@ export class RunningBatch implements Batch {
     return this.inputs.map((input) => input.records());
   }
 
-  /** Builds every stream that is due. That brings all state up to date, before any output runs and whatever the outputs pull. */
-  async build(): Promise<void> {
+  stageOf(node: StreamNode): Stage {
+    return this.late.has(node) ? 'dead letters' : 'records';
+  }
+
+  /** Builds a stage's streams that are due. That brings their state up to date, before their outputs run and whatever those pull. */
+  async build(stage: Stage): Promise<void> {
     const { graph } = this;
     const consumers = graph.consumers();
-    for (const node of this.due) {
+    const feedingLate = this.feedingLate();
+    for (const node of [...this.due].filter((node) => this.stageOf(node) === stage)) {
       this.job.signal.throwIfAborted();
       const built = await node.build(
         node.parents.map((parent) => this.datasetOf(parent) ?? arrayDataset([[]])),
         this,
       );
-      const shared = consumers.get(node)! > 1 && node.rereadable !== true && built.constant !== true;
+      const shared =
+        (consumers.get(node)! > 1 || feedingLate.has(node)) && node.rereadable !== true && built.constant !== true;
       const dataset = node.persistence?.(built) ?? (shared ? cached(built) : built);
       this.datasets.set(node, dataset);
       const duration = graph.rememberedFor(node);
@@ -78,6 +103,18 @@ export class RunningBatch implements Batch {
 
   input(index: number): Dataset {
     return this.inputs[index]!;
+  }
+
+  sourcesAt(indexes: readonly number[]): BatchSource[] {
+    return indexes.map((index) => this.planned[index]!);
+  }
+
+  async takeDeadLetters(): Promise<Dataset> {
+    const { deadLetters, job } = this;
+    if (deadLetters === undefined) return arrayDataset([[]]);
+    this.deadLetters = undefined;
+    for (const node of this.feedingLate()) await drain(job, this.datasets.get(node)!);
+    return deadLetters.empty(job);
   }
 
   isInSomeWindow(operator: StatefulOperator): boolean {
@@ -100,5 +137,11 @@ export class RunningBatch implements Batch {
   close(): void {
     for (const source of this.sources) source.close();
     this.job.close();
+  }
+
+  /** The streams that are combined with dead letters. They are computed first and kept, since they may add to them. */
+  private feedingLate(): Set<StreamNode> {
+    const parents = [...this.late].flatMap((node) => (this.due.has(node) ? node.parents : []));
+    return new Set(parents.filter((parent) => this.due.has(parent) && !this.late.has(parent)));
   }
 }

@@ -23,7 +23,8 @@ export class Ticker {
     const time = this.tickAtOrBefore(lastTime ?? clock.now()) + interval;
     do {
       const wait = time - clock.now();
-      if (wait > interval) {
+      // The last batch of a graceful stop may have run up to one interval early.
+      if (wait > 2 * interval) {
         // Waiting for the clock to come back would stall the pipeline for as long as the clock was set back.
         if (!this.warned)
           this.logger.warn(

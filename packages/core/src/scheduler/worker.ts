@@ -1,11 +1,13 @@
 import type { CheckpointConnection } from '../contracts/checkpoint-store.js';
 import type { Exchange } from '../contracts/exchange.js';
+import type { Intake } from '../contracts/intake.js';
 import { BlockKeeper } from '../data/block-keeper.js';
 import type { Graph } from '../dstream/graph.js';
 import { Job } from '../rdd/job.js';
 import { unlessAborted } from './abort.js';
 import type { Assignment, Identity, Report, StateView } from './assignment.js';
 import { closeOrWarn, Connections } from './connections.js';
+import { connectorContexts } from './connector-contexts.js';
 import { dueStreams } from './due-streams.js';
 import { partitionersOf, type PlannedCounts } from './layouts.js';
 import { OutputRunner } from './output-runner.js';
@@ -29,6 +31,7 @@ export class Worker {
     private readonly settings: Settings,
     readonly exchange: Exchange,
     private readonly halted: AbortSignal = new AbortController().signal,
+    private readonly intakes: ReadonlyMap<number, Intake> = new Map(),
   ) {
     const { worker, workers } = exchange;
     this.keeper = new BlockKeeper(settings.spillAfterBytes);
@@ -43,7 +46,10 @@ export class Worker {
   }
 
   async connect(identity: Identity, signal: AbortSignal): Promise<Connections> {
-    return (this.connections ??= await Connections.open(this.graph, identity, this.settings.logger, signal));
+    if (this.connections !== undefined) return this.connections;
+    const { graph, settings, intakes } = this;
+    const contexts = connectorContexts(identity, settings, await this.checkpoint(), intakes);
+    return (this.connections = await Connections.open(graph, contexts, settings.logger, signal));
   }
 
   async disconnect(): Promise<void> {
@@ -83,7 +89,6 @@ export class Worker {
     const job = new Job(this.exchange, attempt, signal, this.keeper);
     const batch = new RunningBatch(graph, assignment, connections, job, due, state);
     const work = async (): Promise<Report> => {
-      await batch.build();
       const outputs = await this.outputs.run(batch, assignment, connections);
       await batch.gatherAccumulators();
       signal.throwIfAborted();
