@@ -15,6 +15,7 @@ import type {} from './services/global-setup.js';
 import { IMAGES } from './services/images.js';
 import { javaExecutable, kafkaClasspath } from './services/kafka-jars.js';
 import { brokerEnvironment } from './services/kafka-settings.js';
+import { chosenKafkaVersion, kafkaIsAtLeast } from './services/kafka-version.js';
 import { startService } from './services/origin.js';
 import { checkPort, freePort, LOOPBACK } from './services/ports.js';
 import { POSTGRES_ENVIRONMENT, postgresPackage } from './services/postgres.js';
@@ -49,7 +50,7 @@ describe('the provided services', { timeout: 180_000 }, () => {
     onTestFinished(() => rm(directory, { recursive: true }));
     await admin.connect();
     onTestFinished(() => admin.deleteTopics({ topics: [topic] }).finally(() => admin.disconnect()));
-    await admin.createTopics({ topics: [{ topic, numPartitions: 1 }], waitForLeaders: false });
+    await admin.createTopics({ topics: [{ topic, numPartitions: 1, replicationFactor: 1 }], waitForLeaders: false });
 
     const program = join(directory, 'Commit.java');
     await writeFile(
@@ -74,6 +75,20 @@ describe('the provided services', { timeout: 180_000 }, () => {
     await expect.poll(() => admin.fetchTopicOffsets(topic), { timeout: 10_000 }).toMatchObject([{ high: '2' }]);
   });
 
+  it('Kafka is of the chosen version, as far as its requests show', async () => {
+    const [host, port] = inject('kafkaBrokers')[0]!.split(':');
+    const socket = connect(Number(port), host);
+    onTestFinished(() => void socket.destroy());
+    // Size, ApiVersions, version 0, correlation id, no client id.
+    socket.write(Buffer.from('0000000a 0012 0000 00000001 ffff'.replaceAll(' ', ''), 'hex'));
+    const [reply] = (await once(socket, 'data')) as [Buffer];
+    const newest = (apiKey: number): number => reply.readInt16BE(14 + 6 * apiKey + 4);
+    const [fetch, metadata] = [newest(1), newest(3)];
+    expect([fetch >= 11, metadata >= 9, metadata >= 10, metadata >= 13]).toEqual(
+      ['2.3', '2.4', '2.8', '4.0'].map((release) => kafkaIsAtLeast(release)),
+    );
+  });
+
   it('PostgreSQL gives a superuser a durable UTF-8 database', async () => {
     const settings = `SELECT current_setting('is_superuser') AS superuser, current_setting('fsync') AS fsync,
                              current_setting('server_encoding') AS encoding`;
@@ -95,6 +110,19 @@ describe('the provided services', { timeout: 180_000 }, () => {
   });
 });
 
+describe('the choice of a Kafka version', () => {
+  it('is the newest unless the variable names another in full', () => {
+    expect(`apache/kafka:${chosenKafkaVersion({})}`).toBe(IMAGES.kafka);
+    expect(chosenKafkaVersion({ MILLRACE_TEST_KAFKA_VERSION: '2.3.1' })).toBe('2.3.1');
+    expect(() => chosenKafkaVersion({ MILLRACE_TEST_KAFKA_VERSION: '2.3' })).toThrow('must be a full version');
+  });
+
+  it('compares releases by number', () => {
+    const versions = ['2.3.1', '2.7.2', '2.8.0', '2.10.0', '4.4.0'];
+    expect(versions.filter((version) => kafkaIsAtLeast('2.8', version))).toEqual(['2.8.0', '2.10.0', '4.4.0']);
+  });
+});
+
 describe('the choice of an origin', () => {
   /** Starts a stand-in, and records in `steps` what was done to it. */
   function start(steps: string[], env: NodeJS.ProcessEnv, docker: boolean, port?: number): Promise<Service> {
@@ -104,6 +132,7 @@ describe('the choice of an origin', () => {
       name: 'Example',
       variable: 'EXAMPLE',
       address: (chosen: number): string => `example:${chosen}`,
+      hasImage: (): boolean => !env.OLD,
       startInDocker: (): Promise<Server> => step('docker', server),
       startNatively: (): Promise<Server> => step('native', server),
     };
@@ -114,6 +143,7 @@ describe('the choice of an origin', () => {
     { env: { EXAMPLE: 'given' }, docker: true, origin: 'environment', expected: [] },
     { env: {}, docker: true, origin: 'docker', expected: ['ask', 'docker', 'stop'] },
     { env: {}, docker: false, origin: 'native', expected: ['ask', 'native', 'stop'] },
+    { env: { OLD: 'yes' }, docker: true, origin: 'native', expected: ['native', 'stop'] },
     { env: { EXAMPLE: '' }, docker: false, origin: 'native', expected: ['ask', 'native', 'stop'] },
     { env: { MILLRACE_TEST_ORIGIN: 'native' }, docker: true, origin: 'native', expected: ['native', 'stop'] },
   ])('is $origin given $env, with Docker answering: $docker', async ({ env, docker, origin, expected }) => {
@@ -128,6 +158,7 @@ describe('the choice of an origin', () => {
   it.each([
     [{ MILLRACE_TEST_ORIGIN: 'docker' }, 'no local Docker engine answers'],
     [{ MILLRACE_TEST_ORIGIN: 'docker', EXAMPLE: 'given' }, 'EXAMPLE gives an address'],
+    [{ MILLRACE_TEST_ORIGIN: 'docker', OLD: 'yes' }, 'runs only natively'],
     [{ MILLRACE_TEST_ORIGIN: 'environment' }, 'EXAMPLE is not set'],
     [{ MILLRACE_TEST_ORIGIN: 'dokcer' }, 'must be environment, docker or native'],
   ])('does not fall back given %o', async (env, message) => {

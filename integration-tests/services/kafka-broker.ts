@@ -26,6 +26,8 @@ export interface NativeBroker extends Server {
   readonly directory: string;
   /** Sends SIGKILL at once, and keeps the data. */
   kill(): Promise<void>;
+  /** Pauses or resumes it. */
+  signal(name: 'SIGSTOP' | 'SIGCONT'): void;
   /** Resolves once the probe passes again. */
   restart(): Promise<void>;
 }
@@ -44,6 +46,7 @@ export async function startBroker(plan: BrokerPlan): Promise<NativeBroker> {
   return {
     directory: workspace.directory,
     kill: () => workspace.kill(),
+    signal: (name) => workspace.signal(name),
     restart: () =>
       serve(workspace, plan).catch((cause) => Promise.reject(startFailure('Kafka', cause, workspace.log()))),
     stop: () => workspace.stop().finally(() => own?.stop()),

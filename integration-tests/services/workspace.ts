@@ -96,6 +96,11 @@ export class Workspace implements Server {
     await this.#served?.ended;
   }
 
+  /** Pauses or resumes the served program. */
+  signal(name: 'SIGSTOP' | 'SIGCONT'): void {
+    this.#served?.child.kill(name);
+  }
+
   /** What the latest program has printed. */
   log(): string {
     return readFileSync(this.#log, { encoding: 'utf8', flag: 'a+' });
