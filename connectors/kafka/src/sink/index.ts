@@ -1,1 +1,3 @@
-export {};
+export { kafkaSink } from './kafka-sink.js';
+export type { KafkaMessage } from './message.js';
+export type { KafkaSinkOptions } from './options.js';

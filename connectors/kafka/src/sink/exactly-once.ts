@@ -1,0 +1,130 @@
+import {
+  MillraceError,
+  type AdmitWrite,
+  type LedgerEntry,
+  type OutputId,
+  type SinkConnection,
+  type SinkContext,
+} from '@millrace/core';
+import { prepareLedgerTopic } from './ledger-topic.js';
+import { Ledger } from './ledger.js';
+import type { Link } from './link.js';
+import type { Settings } from './options.js';
+import type { Outbox } from './outbox.js';
+import type { Overruns } from './overruns.js';
+import type { PartitionWriter } from './partition-writer.js';
+import { checkTransactions, takeOver, type Producer } from './producer.js';
+import { hasCode } from './refusals.js';
+import { Seats } from './seats.js';
+import { Transaction } from './transaction.js';
+import { outputPrefix, type SpareIds } from './transactional-ids.js';
+
+/** How long closing waits for an abort. After that, the id's next epoch or its timeout ends the transaction. */
+const ABORT_WITHIN = 2000;
+
+/** What a connection is made of. The last two outlive it. */
+export interface Parts {
+  readonly link: Link;
+  readonly writer: PartitionWriter;
+  readonly settings: Settings;
+  readonly context: SinkContext;
+  readonly spareIds: SpareIds;
+  readonly overruns: Overruns;
+}
+
+type Chunks = AsyncIterable<readonly unknown[]>;
+
+/** Writes each partition in one transaction, with its marker if the pipeline has a checkpoint. */
+export class ExactlyOnceConnection implements SinkConnection<unknown> {
+  private readonly seats: Seats | undefined;
+  /** With no checkpoint, one id serves every partition. */
+  private spare: { readonly id: string; producer?: Producer } | undefined;
+  private transaction: Transaction | undefined;
+
+  private constructor(private readonly parts: Parts) {
+    const { link, settings, context } = parts;
+    if (context.checkpoint === undefined) return;
+    const ledger = new Ledger(link, settings.ledgerTopic, context.pipeline, context.output);
+    this.seats = new Seats(
+      ledger,
+      (id) => this.takeOver(id),
+      () => this.checkEpoch(),
+    );
+  }
+
+  static async open(parts: Parts): Promise<ExactlyOnceConnection> {
+    const { link, settings, context } = parts;
+    await checkTransactions(link, `${outputPrefix(context.pipeline, context.output)}0`);
+    if (context.checkpoint !== undefined) await prepareLedgerTopic(link, settings, context.logger);
+    return new ExactlyOnceConnection(parts);
+  }
+
+  async readLedger(): Promise<LedgerEntry[]> {
+    return (await this.seats?.readLedger()) ?? [];
+  }
+
+  async write(id: OutputId, chunks: Chunks, admit: AdmitWrite): Promise<void> {
+    const { seats } = this;
+    if (seats === undefined) return this.writeUnrecorded(id, chunks);
+    const seat = await seats.take(id.partition, admit);
+    if (seat === undefined) return;
+    const { id: checkpoint, epoch } = this.parts.context.checkpoint!;
+    let entry!: LedgerEntry;
+    await this.transact(seat.producer, id, chunks, (outbox, records) => {
+      entry = { output: id.output, partition: id.partition, checkpoint, epoch, time: id.time, records };
+      seats.ledger.addMarker(outbox, entry);
+    });
+    seats.giveBack(seat.producer, entry);
+  }
+
+  async close(): Promise<void> {
+    const { link, spareIds } = this.parts;
+    const deadline = setTimeout(() => void link.close().catch(() => undefined), ABORT_WITHIN);
+    await this.transaction?.abandon();
+    clearTimeout(deadline);
+    await link.close();
+    if (this.spare !== undefined) spareIds.giveBack(this.spare.id);
+    this.spare = undefined;
+  }
+
+  private async writeUnrecorded(id: OutputId, chunks: Chunks): Promise<void> {
+    const spare = (this.spare ??= { id: this.parts.spareIds.take(outputPrefix(id.pipeline, id.output)) });
+    const producer = spare.producer ?? (await this.takeOver(spare.id));
+    spare.producer = undefined;
+    await this.transact(producer, id, chunks);
+    spare.producer = producer;
+  }
+
+  private async transact(
+    producer: Producer,
+    id: OutputId,
+    chunks: Chunks,
+    finish?: (outbox: Outbox, records: number) => void,
+  ): Promise<void> {
+    const { link, writer, settings, overruns } = this.parts;
+    const transaction = (this.transaction = new Transaction(link, producer, settings.transactionTimeout));
+    try {
+      await writer.write(id, chunks, transaction, finish);
+      await transaction.commit();
+    } catch (error) {
+      if (hasCode(error, 'KAFKA_PRODUCER_FENCED')) {
+        await this.checkEpoch();
+        throw transaction.isOverdue ? overruns.report(id, settings.transactionTimeout) : error;
+      }
+      if (this.seats !== undefined || !transaction.mayHaveCommitted || !(error instanceof MillraceError)) throw error;
+      const doubt = `With no checkpoint, partition ${id.partition} of batch ${id.time} may now be written twice.`;
+      throw new MillraceError(error.code, `${error.what} ${doubt}`, error);
+    }
+  }
+
+  private takeOver(transactionalId: string): Promise<Producer> {
+    const { link, settings } = this.parts;
+    return takeOver(link, transactionalId, settings.transactionTimeout, () => this.checkEpoch());
+  }
+
+  private async checkEpoch(): Promise<void> {
+    const { signal, checkEpoch } = this.parts.context;
+    signal.throwIfAborted();
+    await checkEpoch?.();
+  }
+}
