@@ -20,6 +20,8 @@ export interface ReceiverOptions {
   stopWait?: Duration;
 }
 
+export const aFunction: OptionRule = { expects: 'a function', accepts: (value) => typeof value === 'function' };
+
 const aSize: OptionRule = {
   expects: 'a whole number of bytes, 1 or more',
   accepts: (value) => Number.isSafeInteger(value) && (value as number) > 0,

@@ -21,6 +21,11 @@ export interface Receiver<T, Position = Json> {
    * Stores count until it has returned, or its promise has settled.
    */
   onStop?(run: ReceiverRun<T, Position>): unknown;
+  /**
+   * Batches have committed all that was stored up to `position`. It may be repeated, missed in a crash, or come after
+   * `onStop`. The next batch waits for it.
+   */
+  onCommitted?(position: Position): unknown;
 }
 
 /** One run of a receiver, from an `onStart` to the end of its `onStop`. Its functions need no `this`. */
@@ -32,8 +37,10 @@ export interface ReceiverRun<T, Position = Json> {
   readonly logger: Logger;
   /** True under `runUntilCaughtUp()`. */
   readonly untilCaughtUp: boolean;
-  /** True while stores are queueing. A receiver that does not await every store should then await its latest. */
+  /** True while stores are queueing. A receiver that does not await its stores should then pause until `ready()`. */
   readonly congested: boolean;
+  /** Resolves once earlier stores are settled and nothing would hold up the next, or the run is to end. Never rejects. */
+  readonly ready: () => Promise<void>;
   /**
    * Copies the records into the log, all or none. Resolves once they are durable, in the order of the calls, and waits
    * while the pipeline is behind. It need not be awaited. It never throws, and rejects only if the run is over or the
@@ -57,4 +64,6 @@ export interface ReceiverRun<T, Position = Json> {
 export interface StoreOptions<Position = Json> {
   /** Where to go on from after these records, which may be none. Stored atomically with them, and keeps its type as they do. */
   readonly position?: Position;
+  /** Where each record is a packet of many: how many in all, for rate limits and the sizes of batches. */
+  readonly count?: number;
 }
