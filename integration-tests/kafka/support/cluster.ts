@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import type { Admin } from 'kafkajs';
+import kafkajs, { type Admin } from 'kafkajs';
 import { expect } from 'vitest';
 import { type NativeBroker, startBroker } from '../../services/kafka-broker.js';
 import { SHORT_LIVED } from '../../services/kafka-jvm.js';
@@ -12,7 +12,8 @@ import { type NodePorts, nodeSettings } from './cluster-settings.js';
 import { Traps } from './proxy-traps.js';
 import { startProxy } from './proxy.js';
 
-const NODES = [0, 1, 2];
+/** The brokers' ids. */
+export const NODES = [0, 1, 2];
 const PATIENTLY = { timeout: 120_000, interval: 250 };
 
 export type Cluster = Awaited<ReturnType<typeof startCluster>>;
@@ -67,7 +68,6 @@ export async function startCluster() {
   let restarted: Promise<unknown> = Promise.resolve();
   return {
     direct,
-    awake,
     proxied,
     traps,
     withAdmin,
@@ -83,6 +83,12 @@ export async function startCluster() {
       await expect.poll(create, PATIENTLY).toBeTypeOf('boolean');
       await expect.poll(() => partitionsOf([topic]), PATIENTLY).toHaveLength(numPartitions);
       return topic;
+    },
+    /** Writes a record, at least once. */
+    async send(topic: string, value: string) {
+      const producer = kafkaClient(awake()).producer({ createPartitioner: kafkajs.Partitioners.DefaultPartitioner });
+      await producer.connect();
+      await producer.send({ topic, messages: [{ value }] }).finally(() => producer.disconnect());
     },
     kill: (node: number) => brokers[node]!.kill(),
     /** A frozen broker hears nothing, and later goes on believing what it did. Its proxy refuses clients meanwhile. */

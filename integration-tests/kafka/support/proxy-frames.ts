@@ -9,7 +9,8 @@ const APIS = {
   24: 'AddPartitionsToTxn',
   26: 'EndTxn',
 } as const;
-export type Api = (typeof APIS)[keyof typeof APIS];
+/** A Produce outside any transaction is told apart. */
+export type Api = (typeof APIS)[keyof typeof APIS] | 'PlainProduce';
 
 /** The requests of a transaction, in order. Before their flexible versions, each begins with the transactional id. */
 export const TRANSACTION_APIS = ['InitProducerId', 'AddPartitionsToTxn', 'Produce', 'EndTxn'] as const;
@@ -43,7 +44,8 @@ export function headingOf(request: Buffer): Heading {
   }
   const api: Api | undefined = APIS[request.readInt16BE(4) as keyof typeof APIS];
   const clientId = string();
-  return { api, clientId, transactionalId: TRANSACTION_APIS.some((it) => it === api) ? string() : undefined };
+  const transactionalId = TRANSACTION_APIS.some((it) => it === api) ? string() : undefined;
+  return { api: api === 'Produce' && transactionalId === undefined ? 'PlainProduce' : api, clientId, transactionalId };
 }
 
 export const correlationIdOf = {
