@@ -4,7 +4,7 @@ import { planBatch, type Split } from './log/plan.js';
 import type { Settings } from './options.js';
 import type { Receiver } from './receiver.js';
 import { Supervisor } from './supervisor.js';
-import { settlesWithin } from './within.js';
+import { settlesWithin } from './waiting.js';
 
 /** Of the five seconds that `close` has, the rest are for the last write. */
 const ON_STOP_AT_CLOSE_MS = 3000;

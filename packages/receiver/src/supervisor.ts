@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { IntakeContext, Logger, MillraceError } from '@millrace/core';
 import { asError, asFailure, isFinal } from './errors.js';
 import type { Log } from './log/log.js';
@@ -7,7 +6,7 @@ import type { Settings } from './options.js';
 import type { Receiver } from './receiver.js';
 import { Reporter } from './reporter.js';
 import { Run, type RunHost } from './run.js';
-import { settlesWithin } from './within.js';
+import { settlesWithin, sleep } from './waiting.js';
 
 const LONGEST_RESTART_DELAY = 10_000;
 
@@ -42,6 +41,8 @@ export class Supervisor implements RunHost {
   /** Resolves when the first `onStart` returns, its run ends, or `startWait` is up. */
   start(): Promise<void> {
     return new Promise((onStarted) => {
+      // No batch runs before the start is over, so an onStart that is held by back pressure would wait in vain.
+      this.writer.onHeld = onStarted;
       this.finished = this.runAll(onStarted).finally(onStarted);
     });
   }
@@ -77,17 +78,17 @@ export class Supervisor implements RunHost {
     const { signal } = this.retiring;
     const { restartDelay } = this.settings;
     for (let delay = 0; !signal.aborted;) {
-      const [began, blocks] = [performance.now(), this.log.end];
+      const [began, accepted] = [performance.now(), this.writer.accepted];
       const run = (this.run = new Run(this));
       void this.begin(run).then(onStarted);
       await run.ending;
-      await this.end(run);
-      const wasHealthy = this.log.end > blocks || performance.now() - began > LONGEST_RESTART_DELAY;
+      const wasHealthy = this.writer.accepted > accepted || performance.now() - began > LONGEST_RESTART_DELAY;
       delay = Math.max(restartDelay, wasHealthy ? 0 : Math.min(delay * 2, LONGEST_RESTART_DELAY));
       const error = run.restartedFor === undefined ? undefined : asError(run.restartedFor.reason);
       if (error !== undefined) this.reporter.trouble(error, signal.aborted ? undefined : `Restarting in ${delay} ms.`);
+      await this.end(run);
       this.reporter.stopped(this.failure ?? error);
-      await sleep(delay, undefined, { signal }).catch(() => undefined);
+      if (!signal.aborted) await sleep(delay, signal);
     }
     this.caughtUp = true;
   }

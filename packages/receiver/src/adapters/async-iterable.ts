@@ -1,5 +1,5 @@
 import type { Json, Source } from '@millrace/core';
-import { settlesWithin } from '../within.js';
+import { settlesWithin } from '../waiting.js';
 import { adapterSource, hasMethods, type AdapterFactory, type AdapterOptions, type Detach } from './adapter.js';
 import type { Feed } from './feed.js';
 

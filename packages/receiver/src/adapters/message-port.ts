@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { receiveMessageOnPort, type MessagePort } from 'node:worker_threads';
 import { checkOptions, type Json, type Source } from '@millrace/core';
 import { asFailure } from '../errors.js';
@@ -52,6 +53,8 @@ function attach<T>(port: MessagePort, feed: Feed<T>, acknowledge: boolean): Deta
   port.on('message', onMessage).on('messageerror', onLost).on('close', onClose);
   return async () => {
     port.off('message', onMessage).off('messageerror', onLost).off('close', onClose);
+    // Node 20 and 24 die of SIGSEGV if a port is read in the turn of its 'close' event.
+    await nextTurn();
     const deadline = performance.now() + EMPTYING_MS;
     for (let next; (next = receiveMessageOnPort(port)) !== undefined;) {
       onMessage(next.message as T);

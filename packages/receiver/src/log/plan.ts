@@ -32,7 +32,7 @@ export function planBatch(log: Log, from: Cursor, limit: number): Omit<SourcePla
     left -= split!.records;
     cursor = end;
   }
-  return { splits, position: whole.end, records: Math.round(whole.weight) };
+  return { splits, position: whole.end, records: Math.max(Math.round(whole.weight), splits.length) };
 }
 
 /** Goes on until either bound is met. A block's records share its weight equally. */

@@ -15,6 +15,10 @@ const LEAST_OVERDUE_MS = 100;
 
 /** Gathers stores into blocks, and writes them one at a time, in order. */
 export class Writer {
+  /** The bytes of all the records that were ever accepted. */
+  accepted = 0;
+  /** Called when a store cannot be written until a batch commits. */
+  onHeld: (() => void) | undefined;
   /** In bytes: accepted, and not yet durable. */
   private pending = 0;
   private acceptedSinceLifted = 0;
@@ -100,7 +104,9 @@ export class Writer {
   advance(): void {
     clearTimeout(this.timer);
     const next = this.queue[0];
-    if (!this.busy && next?.due === true && this.gate.wait(next.hasRecords) === 0) {
+    const wait = !this.busy && next?.due === true ? this.gate.wait(next.hasRecords) : undefined;
+    if (wait === Infinity) this.onHeld?.();
+    if (wait === 0) {
       this.busy = true;
       // Stores of this turn of the event loop still join it, and a tight loop of awaited stores lets timers run.
       setImmediate(() => void this.writeNext());
@@ -118,6 +124,7 @@ export class Writer {
     if (this.pending > maxPendingBytes) throw overrun(this.name, maxPendingBytes);
     if (this.acceptedSinceLifted > maxPendingBytes + maxBacklogBytes) throw overrun(this.name, maxBacklogBytes);
     this.pending += bytes;
+    this.accepted += bytes;
     if (this.gate.lifted) this.acceptedSinceLifted += bytes;
   }
 
@@ -143,7 +150,15 @@ export class Writer {
   }
 
   private async writeNext(): Promise<void> {
-    const draft = (this.writing = this.queue.shift()!);
+    // It may have been let through for a position alone, and have gained records since.
+    if (this.gate.wait(this.queue[0]!.hasRecords) === 0) await this.write(this.queue.shift()!);
+    this.writing = undefined;
+    this.busy = false;
+    this.advance();
+  }
+
+  private async write(draft: Draft): Promise<void> {
+    this.writing = draft;
     try {
       this.gate.pass(draft.weight);
       const block = draft.take();
@@ -154,9 +169,6 @@ export class Writer {
       void this.refuse(failure);
       for (const lost of [draft, ...this.queue.splice(0)]) this.finish(lost, failure);
     }
-    this.writing = undefined;
-    this.busy = false;
-    this.advance();
   }
 
   /** An idle receiver that keeps storing the same position writes nothing. */

@@ -7,11 +7,17 @@ export function settlesWithin(promise: Promise<unknown>, milliseconds: number, s
       resolve(settled);
     };
     const giveUp = (): void => end(false);
-    const timer = setTimeout(giveUp, signal?.aborted === true ? 0 : milliseconds);
+    const timer = setTimeout(giveUp, milliseconds);
+    if (signal?.aborted === true) giveUp();
     signal?.addEventListener('abort', giveUp);
     promise.then(
       () => end(true),
       () => end(true),
     );
   });
+}
+
+/** Ends early, and without an error, when `signal` aborts. */
+export async function sleep(milliseconds: number, signal: AbortSignal): Promise<void> {
+  await settlesWithin(new Promise(() => undefined), milliseconds, signal);
 }
