@@ -9,7 +9,7 @@ const aFileName: OptionRule = {
   accepts: (name) => typeof name === 'string' && /^[a-z0-9-]{1,100}$/.test(name),
 };
 
-/** A stored format. The source's key is hashed, since it may be any text. */
+/** A stored format. The source's key is hashed, since it may hold capitals and dots. */
 export function sourceFilePrefix(sourceKey: string): string {
   return `source-${createHash('sha256').update(sourceKey).digest('hex').slice(0, 16)}-`;
 }

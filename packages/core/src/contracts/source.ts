@@ -8,7 +8,7 @@ export interface Source<T, Position = Json, Split = Json> {
   readonly kind: string;
   /** What is read, for logs and for finding this source in a checkpoint. Stable between runs, and free of secrets. */
   readonly description: string;
-  /** What a crash does to records on their way in, for the log at start. Default `'exactly-once'`. */
+  /** Only with `intake`: what a crash does to records on their way in, for the log at start. Default `'exactly-once'`. */
   readonly guarantee?: 'exactly-once' | 'at-least-once' | 'at-most-once';
   /** Called on every worker at start, and again after each outage. Release what you opened if you throw. */
   open(context: SourceContext): Promise<SourceConnection<T, Position, Split>>;

@@ -46,7 +46,12 @@ function isConnector(value: unknown): value is Record<string, unknown> {
 
 export const aSource: OptionRule = {
   expects: 'a source, such as kafkaSource({ ... }): an object with kind, description and open',
-  accepts: (value) => isConnector(value) && value.guarantee === undefined,
+  // A sink has a guarantee too, and must not pass for a source.
+  accepts: (value) =>
+    isConnector(value) &&
+    (value.guarantee === undefined ||
+      (hasMethods(value, 'intake') &&
+        ['exactly-once', 'at-least-once', 'at-most-once'].includes(value.guarantee as string))),
 };
 
 export const aSink: OptionRule = {

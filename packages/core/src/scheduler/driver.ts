@@ -125,6 +125,7 @@ export class Driver {
       if (error !== STOPPED) throw error;
     }
     if (intakes.bySource.size === 0) return;
+    signals.halting.throwIfAborted();
     await unlessAborted(intakes.drain(), signals.halting);
     await loop.drain([...intakes.bySource.keys()]);
   }
