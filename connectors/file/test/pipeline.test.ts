@@ -1,5 +1,5 @@
 import { appendFileSync, mkdirSync, renameSync, writeFileSync } from 'node:fs';
-import { StreamingContext, type DStream } from '@millrace/core';
+import { StreamingContext, type DeadLetter, type DStream } from '@millrace/core';
 import { fileSink, fileSource } from '@millrace/file';
 import { expect, test } from 'vitest';
 import { recordingLogger, scratchDirectory } from '../../../test-support/scratch.js';
@@ -100,4 +100,29 @@ test('with no checkpoint, two outputs with one prefix stop at the first batch', 
   writeFileSync(`${logs}/a`, 'a\n');
   await expect(run(twoOutputs(`${out}/r`), { checkpoint: undefined })).rejects.toEqual(failure('FILE_OUTPUT_EXISTS'));
   expect(Object.values(treeOf(out))).toEqual([batchOf('a\n')]);
+});
+
+test('bad lines, and those that tryMap throws on, are dead letters with their line numbers and bytes', async () => {
+  const logs = scratchDirectory();
+  const path = `${logs}/a`;
+  const [numbers, letters] = [[] as number[], [] as DeadLetter[]];
+  const ssc = new StreamingContext({ batchInterval: 5, maxRecordsPerBatch: 100, logger: recordingLogger() });
+  const padding = '0\n'.repeat(20_000);
+  writeFileSync(path, Buffer.from(`1\r\n\xff\r\ntwo\n${padding}a\0\n3\nfour\n`, 'latin1'));
+  ssc
+    .stream(fileSource({ path: logs }))
+    .filter((line) => line !== '0')
+    .tryMap((line) => JSON.parse(line))
+    .foreachPartition((records) => numbers.push(...records));
+  ssc.deadLetters().foreachPartition((records) => letters.push(...records));
+  await ssc.runUntilCaughtUp();
+  expect(numbers).toEqual([1, 3]);
+  const seen = letters.map(({ code, position, bytes }) => [code, position, bytes!.toString('latin1')]);
+  expect(seen.toSorted((a, b) => a[1].line - b[1].line)).toEqual([
+    ['FILE_NOT_UTF8', { path, line: 2 }, '\xff'],
+    ['USER_CODE_FAILED', { path, line: 3 }, 'two'],
+    ['FILE_LINE_BINARY', { path, line: 20_004 }, 'a\0'],
+    ['USER_CODE_FAILED', { path, line: 20_006 }, 'four'],
+  ]);
+  expect(new Set(letters.map(({ time }) => time)).size).toBeGreaterThan(1);
 });

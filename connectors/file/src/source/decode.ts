@@ -3,8 +3,8 @@ import { isUtf8 } from 'node:buffer';
 export type Encoding = 'utf8' | 'latin1';
 export type LineFault = 'too long' | 'not UTF-8' | 'NUL';
 
-/** Lines, or in place of one line the reason that it cannot be given. */
-export type Lines = string[] | LineFault;
+/** Lines, or one that cannot be given. Its bytes are absent if it is too long. */
+export type Lines = string[] | { readonly fault: LineFault; readonly bytes?: Buffer };
 
 /** What Windows-1252 has at 0x80 to 0x9f, where ISO 8859-1 has control codes that text does not use. */
 const WINDOWS_1252 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ';
@@ -17,7 +17,8 @@ export function* decode(bytes: Buffer, encoding: Encoding): Iterable<Lines> {
   }
   for (const raw of split(bytes.toString('latin1'))) {
     const line = Buffer.from(raw, 'latin1');
-    yield faultIn(line, encoding) ?? [textOf(line, encoding)];
+    const fault = faultIn(line, encoding);
+    yield fault === undefined ? [textOf(line, encoding)] : { fault, bytes: line };
   }
 }
 

@@ -43,7 +43,8 @@ async function open(
   return {
     firstPosition: () => Promise.resolve({ files: [] }),
     plan: (position, limit) => translated(planner.plan(position, limit)),
-    read: (split) => reader.read(split),
+    read: (split, reject) => reader.read(split, reject),
+    original: (split, index, record) => translated(reader.original(split, index, record)),
     locate: (split, index) => translated(reader.locate(split, index)),
     close: () => Promise.resolve(),
   };

@@ -25,7 +25,7 @@ export async function* readLines(file: OpenFile, start: number, end: number, ass
     const firstEnd = block.findIndex(endsLine);
     const firstLength = firstEnd < 0 ? block.length : firstEnd;
     if (heldBytes + firstLength > MAX_LINE_BYTES) {
-      yield 'too long';
+      yield { fault: 'too long' };
       at = await afterLineEnding(file, at + firstLength);
       held = [];
       heldBytes = 0;

@@ -1,7 +1,9 @@
+import type { RawRecord, RejectedRecord } from '@millrace/core';
 import { moved, translate } from '../errors.js';
 import type { ReportLoss } from './data-loss.js';
-import type { Encoding, LineFault, Lines } from './decode.js';
+import type { Encoding, LineFault } from './decode.js';
 import type { Directory } from './directory.js';
+import { countOf, LineNumbers } from './line-numbers.js';
 import { MAX_LINE_BYTES, readLines } from './lines.js';
 import { OpenFile } from './open-file.js';
 import type { FileSplit } from './position.js';
@@ -21,20 +23,31 @@ const FAULTS: Record<LineFault, [code: string, what: string, advice: string]> = 
   NUL: ['FILE_LINE_BINARY', 'holds a NUL byte', 'Look for UTF-16 that was appended, or a gap that a power cut left.'],
 };
 
+type Reject = (record: RejectedRecord) => void;
+
+interface Numbered {
+  readonly path: string;
+  /** By the record's index. */
+  readonly lines: readonly number[];
+}
+
 /** Reads planned splits, wherever rotation has since put them. */
 export class SplitReader {
+  private readonly lineNumbers = new LineNumbers();
+  private readonly numberedSplits = new WeakMap<FileSplit, Numbered>();
+
   constructor(
     private readonly directory: Directory,
     private readonly encoding: Encoding,
     private readonly reportLoss: ReportLoss,
   ) {}
 
-  async *read(split: FileSplit): AsyncIterable<string[]> {
+  async *read(split: FileSplit, reject?: Reject): AsyncIterable<string[]> {
     let file: OpenFile | undefined;
     try {
       // The first search can miss a file that is renamed during it.
       file = (await this.find(split)) ?? (await this.find(split));
-      if (file !== undefined) return yield* this.recordsIn(file, split);
+      if (file !== undefined) return yield* this.recordsIn(file, split, reject);
       const what = `Bytes ${split.start} to ${split.end} of ${this.directory.pathOf(split.name)} are part of an unfinished batch, but the file was removed or changed.`;
       this.reportLoss('FILE_LOST', what, 'Put it back as it was.');
     } catch (error) {
@@ -44,37 +57,52 @@ export class SplitReader {
     }
   }
 
-  /** Reads the file from its start to number the line, which is slow, but is only done for an error. */
   async locate(split: FileSplit, index: number): Promise<string> {
-    const file = await this.find(split);
-    if (file === undefined) return `${this.directory.pathOf(split.name)}, line ${index + 1} after byte ${split.start}`;
+    const numbered = await this.numbered(split);
+    if (numbered !== undefined) return `${numbered.path}, line ${numbered.lines[index]}`;
+    return `${this.directory.pathOf(split.name)}, line ${index + 1} after byte ${split.start}`;
+  }
+
+  async original(split: FileSplit, index: number, record: string): Promise<RawRecord> {
+    const { path = this.directory.pathOf(split.name), lines = [] } = (await this.numbered(split)) ?? {};
+    const bytes = this.encoding === 'utf8' ? Buffer.from(record) : null;
+    return { position: { path, line: lines[index] ?? null }, bytes };
+  }
+
+  /** Reads the split again, once, and only for an error or a dead letter. */
+  private async numbered(split: FileSplit): Promise<Numbered | undefined> {
+    const file = this.numberedSplits.has(split) ? undefined : await this.find(split);
     try {
-      let records = 0;
-      let skipped = 0;
-      for await (const lines of readLines(file, split.start, split.end, this.encoding)) {
-        if (typeof lines === 'string') skipped++;
-        else records += lines.length;
-        if (records > index) break;
+      if (file !== undefined) {
+        const lines = await this.lineNumbers.ofRecords(file, split, this.encoding);
+        this.numberedSplits.set(split, { path: file.path, lines });
       }
-      return `${file.path}, line ${(await countLines(file, split.start)) + skipped + index + 1}`;
+      return this.numberedSplits.get(split);
     } finally {
-      await file.close();
+      await file?.close();
     }
   }
 
-  private async *recordsIn(file: OpenFile, split: FileSplit): AsyncGenerator<string[], void> {
+  private async *recordsIn(
+    file: OpenFile,
+    split: FileSplit,
+    reject: Reject | undefined,
+  ): AsyncGenerator<string[], void> {
     let linesBefore: number | undefined;
     let seen = 0;
     for await (const lines of readLines(file, split.start, split.end, this.encoding)) {
       seen += countOf(lines);
-      if (typeof lines !== 'string') {
+      if (Array.isArray(lines)) {
         yield lines;
         continue;
       }
       await checkUnchanged(file, split);
-      linesBefore ??= await countLines(file, split.start);
-      const [code, what, advice] = FAULTS[lines];
-      this.reportLoss(code, `${file.path}, line ${linesBefore + seen}, ${what}.`, advice);
+      linesBefore ??= await this.lineNumbers.before(file, split);
+      const [code, what, advice] = FAULTS[lines.fault];
+      const position = { path: file.path, line: linesBefore + seen };
+      const place = `${position.path}, line ${position.line}`;
+      if (reject === undefined) this.reportLoss(code, `${place}, ${what}.`, advice);
+      else reject({ code, reason: `it ${what}`, place, position, bytes: lines.bytes });
     }
     await checkUnchanged(file, split);
   }
@@ -104,14 +132,4 @@ export class SplitReader {
 
 async function checkUnchanged(file: OpenFile, { end, fingerprint }: FileSplit): Promise<void> {
   if ((await file.fingerprint(end)) !== fingerprint) throw moved(file.path);
-}
-
-async function countLines(file: OpenFile, end: number): Promise<number> {
-  let count = 0;
-  for await (const lines of readLines(file, 0, end, 'latin1')) count += countOf(lines);
-  return count;
-}
-
-function countOf(lines: Lines): number {
-  return typeof lines === 'string' ? 1 : lines.length;
 }
