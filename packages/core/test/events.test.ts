@@ -35,8 +35,16 @@ test('a batch reports its records, its delays and the outputs that were due', as
     replay: false,
     records: 8,
     sources: [
-      { id: 'numbers', kind: 'log', records: 7 },
-      { id: 'queue-1', kind: 'queue', records: 1 },
+      {
+        id: 'numbers',
+        kind: 'log',
+        records: 7,
+        splits: [
+          { p: 0, from: 0, until: 4 },
+          { p: 1, from: 0, until: 3 },
+        ],
+      },
+      { id: 'queue-1', kind: 'queue', records: 1, splits: [{ batch: 0, partition: 0 }] },
     ],
     outputs: [{ time: 1000, replay: false, id: 'slow', kind: 'foreachPartition', records: 6, processingTime: 1500 }],
     schedulingDelay: 0,
