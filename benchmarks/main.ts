@@ -43,7 +43,10 @@ async function compare(brokers: string[], url: string): Promise<boolean> {
   cleanUps.push(() => rmSync(scratch, { recursive: true }));
   cleanUps.push(() => Promise.all([admin.disconnect(), database.end()]));
   await Promise.all([admin.connect(), database.connect()]);
-  await admin.createTopics({ topics: [{ topic, numPartitions: PARTITIONS }], waitForLeaders: false });
+  await admin.createTopics({
+    topics: [{ topic, numPartitions: PARTITIONS, replicationFactor: 1 }],
+    waitForLeaders: false,
+  });
   await database.query(
     `CREATE SCHEMA ${topic}; CREATE TABLE ${table} (customer text PRIMARY KEY, cents bigint NOT NULL)`,
   );

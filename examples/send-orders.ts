@@ -17,7 +17,10 @@ const brokers = (process.env.KAFKA_BROKERS ?? 'localhost:9092').split(',');
 const kafka = new kafkajs.Kafka({ brokers, logLevel: kafkajs.logLevel.NOTHING });
 const admin = kafka.admin();
 await admin.connect();
-await admin.createTopics({ topics: [{ topic: 'orders', numPartitions: 4 }], waitForLeaders: false });
+await admin.createTopics({
+  topics: [{ topic: 'orders', numPartitions: 4, replicationFactor: 1 }],
+  waitForLeaders: false,
+});
 await admin.disconnect();
 
 const customers = ['ada', 'bo', 'cy', 'di', 'ed'];

@@ -33,7 +33,10 @@ export async function scratchTopic(numPartitions = 1, settings: Record<string, s
   const admin = await connectedAdmin();
   // The broker would delete records with old timestamps within a second.
   const configEntries = Object.entries({ 'retention.ms': '-1', ...settings }).map(([name, value]) => ({ name, value }));
-  await admin.createTopics({ topics: [{ topic, numPartitions, configEntries }], waitForLeaders: false });
+  await admin.createTopics({
+    topics: [{ topic, numPartitions, replicationFactor: 1, configEntries }],
+    waitForLeaders: false,
+  });
   onTestFinished(() => admin.deleteTopics({ topics: [topic] }));
   await expect.poll(() => admin.fetchTopicOffsets(topic), { timeout: 30_000 }).toHaveLength(numPartitions);
   return topic;
