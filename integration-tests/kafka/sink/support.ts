@@ -20,7 +20,9 @@ export function sinkOf(topic: string, options: SinkOptions = {}) {
 export async function scratchLedger() {
   const topic = `ledger-${randomUUID()}`;
   const admin = await connectedAdmin();
-  onTestFinished(() => admin.deleteTopics({ topics: [topic] }).catch(() => undefined));
+  onTestFinished(async () => {
+    if ((await admin.listTopics()).includes(topic)) await admin.deleteTopics({ topics: [topic] });
+  });
   return topic;
 }
 
@@ -46,8 +48,8 @@ export function rejectionOf(promise: Promise<unknown>) {
 }
 
 /** Each partition's last stable offset and high watermark. */
-export async function edgesOf(topic: string) {
-  const cluster = await Cluster.connect({ brokers: inject('kafkaBrokers') }, new AbortController().signal);
+export async function edgesOf(topic: string, brokers = inject('kafkaBrokers')) {
+  const cluster = await Cluster.connect({ brokers }, new AbortController().signal);
   try {
     const places = await cluster.refresh([topic]);
     return { stable: await cluster.offsets(places, 'stable'), end: await cluster.offsets(places, 'end') };
@@ -56,23 +58,19 @@ export async function edgesOf(topic: string) {
   }
 }
 
-export async function hasOpenTransaction(topic: string) {
-  const { stable, end } = await edgesOf(topic);
+export async function hasOpenTransaction(topic: string, brokers?: string[]) {
+  const { stable, end } = await edgesOf(topic, brokers);
   return String(stable) !== String(end);
 }
 
 /** What a read-committed consumer sees, by partition and offset. It fails if a transaction stays open. */
-export async function committed(topic: string) {
-  await expect.poll(() => hasOpenTransaction(topic), { ...PATIENTLY, timeout: 20_000, interval: 10 }).toBe(false);
+export async function committed(topic: string, brokers = inject('kafkaBrokers')) {
+  await expect
+    .poll(() => hasOpenTransaction(topic, brokers), { ...PATIENTLY, timeout: 20_000, interval: 10 })
+    .toBe(false);
   const { ssc } = contextOf({ batchInterval: 5 });
   const records: KafkaRecord<Buffer, Buffer | null>[] = [];
-  const source = kafkaSource({
-    brokers: inject('kafkaBrokers'),
-    topics: [topic],
-    startAt: 'earliest',
-    key: bytes(),
-    value: bytes(),
-  });
+  const source = kafkaSource({ brokers, topics: [topic], startAt: 'earliest', key: bytes(), value: bytes() });
   ssc.stream(source).foreachRDD(async (rdd) => (await rdd.collect()).forEach((record) => records.push(record)));
   await ssc.runUntilCaughtUp();
   return records
@@ -80,7 +78,8 @@ export async function committed(topic: string) {
     .map((record) => ({ ...record, key: record.key?.toString() ?? null, value: record.value?.toString() ?? null }));
 }
 
-export const valuesIn = async (topic: string) => (await committed(topic)).map(({ value }) => value);
+export const valuesIn = async (topic: string, brokers?: string[]) =>
+  (await committed(topic, brokers)).map(({ value }) => value);
 
 /** The sink as the engine sees it, for tests that play the engine's part. */
 export async function opened(sink: ReturnType<typeof sinkOf>, given: Partial<SinkContext> & { pipeline: string }) {

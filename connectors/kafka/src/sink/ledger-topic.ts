@@ -27,7 +27,7 @@ const SETTINGS_REFUSED: readonly number[] = [CODE.POLICY_VIOLATION, CODE.INVALID
 export async function prepareLedgerTopic(link: Link, settings: Settings, logger: Logger): Promise<void> {
   const topic = settings.ledgerTopic;
   if (!(await exists(link, topic))) {
-    await create(link, settings);
+    await create(link, settings, logger);
     await link.patiently([CODE.LEADER_NOT_AVAILABLE], async () => {
       const isLed = await exists(link, topic).catch((error: unknown) => {
         if (hasCode(error, 'KAFKA_REQUEST_FAILED') && error.retryable) return false;
@@ -68,24 +68,25 @@ async function exists(link: Link, topic: string): Promise<boolean> {
   }
 }
 
-async function create(link: Link, { topic: known, ledgerTopic: topic }: Settings): Promise<void> {
+async function create(link: Link, { topic: known, ledgerTopic: topic }: Settings, logger: Logger): Promise<void> {
   const doing = `create the ledger topic '${topic}'`;
   const { controllerId } = await link.cluster.withBroker(
     'any',
     doing,
     (broker) => broker.metadata([known]) as Promise<{ controllerId: number }>,
   );
-  const attempt = (replicas: number, settings: TopicSettings): Promise<{ errorCode: number; message: string }> =>
+  let replicas = 3;
+  const attempt = (settings: TopicSettings): Promise<{ errorCode: number; message: string }> =>
     link.ask(controllerId, doing, createTopicRequest(topic, replicas, settings), parseCreateTopic);
 
   // Three is tried first, and not the number of brokers that are up, since one may be down just now.
-  let answer = await attempt(3, { ...PREFERRED, 'min.insync.replicas': '2' });
+  let answer = await attempt({ ...PREFERRED, 'min.insync.replicas': '2' });
   // Hosted clusters fix some settings.
-  if (SETTINGS_REFUSED.includes(answer.errorCode)) answer = await attempt(3, REQUIRED);
-  for (const replicas of [2, 1]) {
-    if (answer.errorCode === CODE.INVALID_REPLICATION_FACTOR) answer = await attempt(replicas, PREFERRED);
-  }
+  if (SETTINGS_REFUSED.includes(answer.errorCode)) answer = await attempt(REQUIRED);
+  while (answer.errorCode === CODE.INVALID_REPLICATION_FACTOR && --replicas > 0) answer = await attempt(PREFERRED);
   const { errorCode, message } = answer;
+  if (errorCode === CODE.NONE)
+    logger.info({ topic, replicas }, `Created the ledger topic '${topic}', with a replication factor of ${replicas}.`);
   if (SETTLED.includes(errorCode)) return;
   const byHand = 'with one partition and cleanup.policy=compact';
   if (errorCode === CODE.TOPIC_AUTHORIZATION_FAILED)

@@ -10,7 +10,7 @@ import { hasCode, notAllowed } from './refusals.js';
 const FIRST_PAUSE = 2;
 const LONGEST_PAUSE = 200;
 /** Counted in pauses, not by the clock, so that a process which was itself paused does not give up early. */
-const PATIENCE = 10_000;
+const PATIENCE = 5000;
 
 /** The sink's way to a cluster. It outlives the engine's signal, so that an open transaction can still be aborted. */
 export class Link {
@@ -86,7 +86,7 @@ export class Link {
     });
   }
 
-  /** Asks again, for ten seconds at most, while the answer is one of the codes that mean "in a moment". */
+  /** Asks again, for five seconds at most, while the answer is one of the codes that mean "in a moment". */
   async patiently<T extends { errorCode: number }>(soon: readonly number[], ask: () => Promise<T>): Promise<T> {
     for (let pause = FIRST_PAUSE, waited = 0; ; waited += pause, pause = Math.min(pause * 2, LONGEST_PAUSE)) {
       const answer = await ask();

@@ -1,4 +1,5 @@
 import { MillraceError, type OutputId } from '@millrace/core';
+import { translate } from '../client/errors.js';
 import { createErrorFromCode } from '../client/kafkajs-internals.js';
 import { CODE, nameOfCode } from './codes.js';
 
@@ -40,6 +41,14 @@ const EPOCH_LOST: readonly number[] = [
   CODE.UNKNOWN_PRODUCER_ID,
   CODE.OUT_OF_ORDER_SEQUENCE_NUMBER,
   CODE.DUPLICATE_SEQUENCE_NUMBER,
+  CODE.TRANSACTION_ABORTABLE,
+];
+
+/** How old message formats, and servers that only speak Kafka's protocol, decline a transaction. */
+const DECLINED: readonly number[] = [
+  CODE.UNSUPPORTED_VERSION,
+  CODE.UNSUPPORTED_FOR_MESSAGE_FORMAT,
+  CODE.INVALID_REQUEST,
 ];
 
 /** What a request was about. */
@@ -54,7 +63,7 @@ export function refusal(code: number, doing: string, { topic, transactionalId }:
     return notAllowed(`write to the topic '${topic}'`, 'Write on that topic');
   if (transactionalId !== undefined) {
     if (code === CODE.TRANSACTIONAL_ID_AUTHORIZATION_FAILED) return idNotAllowed(transactionalId);
-    if (code === CODE.UNSUPPORTED_VERSION || code === CODE.UNSUPPORTED_FOR_MESSAGE_FORMAT) {
+    if (DECLINED.includes(code)) {
       return noTransactions(`asked to ${doing}, it answered ${nameOfCode(code)}`);
     }
     if (EPOCH_LOST.includes(code)) {
@@ -65,13 +74,7 @@ export function refusal(code: number, doing: string, { topic, transactionalId }:
       return new MillraceError('KAFKA_PRODUCER_FENCED', what, { fix, retryable: true });
     }
   }
-  const known = createErrorFromCode(code) as Error & { type?: string; retriable?: boolean };
-  // Codes that are newer than kafkajs, and faults inside the broker, are taken to pass.
-  const isNew = known.type === 'KAFKAJS_UNKNOWN_ERROR_CODE';
-  const retryable =
-    isNew || known.retriable === true || known.type === 'UNKNOWN' || code === CODE.CONCURRENT_TRANSACTIONS;
-  const what = `Kafka failed to ${doing}: ${isNew ? nameOfCode(code) : `${known.type} (${known.message})`}.`;
-  return new MillraceError('KAFKA_REQUEST_FAILED', what, { fix: "See the broker's log.", retryable });
+  return translate(createErrorFromCode(code), doing, [], new Map());
 }
 
 /** Whether it is one of ours with that code. */
