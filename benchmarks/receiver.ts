@@ -24,6 +24,23 @@ const lines = Array.from({ length: 1000 }, (_, n) =>
 );
 const events = lines.slice(0, 100).map((line) => ({ headers: { host: 'web-1' }, body: Buffer.from(line) }));
 
+/** As they come off the wire, to be decoded in the batch. */
+const packet = Buffer.from(
+  lines
+    .slice(0, 100)
+    .map((line) => `web-1${line}`)
+    .join(''),
+);
+
+function unpacked(record: unknown): object[] {
+  const bytes = record as Buffer;
+  const decoded = [];
+  for (let at = 0; at < bytes.length; at += 55) {
+    decoded.push({ headers: { host: bytes.toString('utf8', at, at + 5) }, body: bytes.subarray(at + 5, at + 55) });
+  }
+  return decoded;
+}
+
 function sourceOf(produce: (run: ReceiverRun<unknown>) => Promise<unknown>): Source<unknown> {
   return receiverSource<unknown>({
     onStart(run) {
@@ -42,9 +59,9 @@ function unawaited(tally: Tally, stores: readonly unknown[][]): Source<unknown> 
   });
 }
 
-function awaited(tally: Tally, records: unknown[], inFlight: number): Source<unknown> {
+function awaited(tally: Tally, records: unknown[], inFlight: number, count = records.length): Source<unknown> {
   const send = async (run: ReceiverRun<unknown>): Promise<void> => {
-    while (tally.add(records.length)) await run.store(records);
+    while (tally.add(count)) await run.store(records, { count });
   };
   return sourceOf((run) => Promise.all(Array.from({ length: inFlight }, () => send(run))));
 }
@@ -62,6 +79,7 @@ const SCENARIOS: Record<string, (tally: Tally) => Source<unknown>> = {
   'events, 1 a store, not awaited': (tally) => unawaited(tally, singly(events)),
   'events, 100 a store, 32 awaited at once': (tally) => awaited(tally, events, 32),
   'events, 10 a store, 256 awaited at once': (tally) => awaited(tally, events.slice(0, 10), 256),
+  'packets of 100 events, 32 awaited at once': (tally) => awaited(tally, [packet], 32, 100),
   'events, 1 a store, each awaited': (tally) => awaited(tally, events.slice(0, 1), 1),
 };
 
@@ -72,7 +90,9 @@ for (const [name, scenario] of Object.entries(SCENARIOS)) {
     const ssc = new StreamingContext({ batchInterval: '250ms', checkpoint, logger });
     const [tally, began, usage] = [new Tally(), performance.now(), process.cpuUsage()];
     let processed = 0;
-    ssc.stream(scenario(tally)).foreachRDD(async (rdd) => void (processed += await rdd.count()));
+    const stream = ssc.stream(scenario(tally));
+    const records = name.startsWith('packets') ? stream.flatMap(unpacked) : stream;
+    records.foreachRDD(async (rdd) => void (processed += await rdd.count()));
     await ssc.runUntilCaughtUp();
     if (processed !== tally.records) throw new Error(`${name}: stored ${tally.records}, but processed ${processed}`);
     const { user, system } = process.cpuUsage(usage);

@@ -109,6 +109,7 @@ describe('a damaged log', () => {
 
   test.each([
     ['has format 2', (file: Buffer) => file.fill(2, 3, 4)],
+    ['has encoding 9', (file: Buffer) => file.fill(9, 40, 41)],
     ['is not a block', (file: Buffer) => file.fill(0)],
     ['is cut short', (file: Buffer) => file.subarray(0, -1)],
     ['is a copy of another', (file: Buffer) => file.fill(1, 16, 24)],
@@ -127,7 +128,7 @@ describe('format 1', () => {
   test('is read: blocks, a split and a position', async () => {
     const { run, read, driver } = await byHand({}, {}, files());
     expect(run.position).toEqual({ offset: 2n ** 60n });
-    expect(await read(fixture.split)).toEqual(['b', { at: new Date(5), bytes: Buffer.of(1) }, 'c']);
+    expect(await read(fixture.split)).toEqual(['é😀', { at: new Date(5), bytes: Buffer.of(1) }, 'c']);
     const rest = await driver.plan(fixture.position, 100);
     expect([rest.records, await read(rest.splits[0])]).toEqual([10, ['d']]);
   });

@@ -65,6 +65,26 @@ describe('store', () => {
   });
 
   test.each([
+    ['text', () => ['', '\ufeffmark', 'é\n😀', '\0']],
+    ['halves of a character', () => ['\ud83d', '\ude00']],
+    ['a lone half', () => ['a', '\ud83d']],
+    ['small objects', () => [{ list: [1, { bytes: Buffer.of(1) }] }, JSON.parse('{"__proto__":{"a":1}}')]],
+    ['deep objects', () => [{ list: [[[[[[1]]]]]] }]],
+  ])('keeps %s as they were, in small stores and large', async (_, make) => {
+    const { run, batch } = await byHand();
+    const spoil = (value: any) => {
+      if (typeof value === 'object') for (const key of Object.keys(value)) (spoil(value[key]), (value[key] = 0));
+    };
+    for (const times of [1, 300]) {
+      const records = range(times).flatMap<unknown>(make);
+      run.store(records);
+      spoil(records);
+      expect(await batch()).toEqual(range(times).flatMap<unknown>(make));
+    }
+  });
+
+  test.each([
+    ['VALUE_UNSUPPORTED', [[{ nested: [() => 1] }]]],
     ['VALUE_UNSUPPORTED', [[2, () => 1]]],
     ['VALUE_UNSUPPORTED', [[new URL('file:///')]]],
     ['VALUE_UNSUPPORTED', [[2], { position: Symbol() }]],

@@ -1,21 +1,16 @@
 import { MillraceError } from '@millrace/core';
+import { ENCODINGS, type Segment } from './segment.js';
 
 // A permanent format, pinned by test/fixtures. Numbers are big-endian.
 //    0  "MRB", then the version (u8)      16  sequence (f64)
 //    4  stamp (u32)                       24  weight (f64)
 //    8  previous stamp (u32)              32  the position, as encodeBlock([position]), or nothing
-//   12  the position's length (u32)           then each segment: records (u32), length (u32), encodeBlock(records)
+//   12  the position's length (u32)           then each segment: records (u32), length (u32), encoding (u8), bytes
 const MAGIC = 'MRB';
 const VERSION = 1;
 const HEADER_BYTES = 32;
-const SEGMENT_HEADER_BYTES = 8;
+const SEGMENT_HEADER_BYTES = 9;
 const FILE_NAME = /^block-(\d{16})$/;
-
-/** Records that are decoded together. */
-export interface Segment {
-  readonly records: number;
-  readonly bytes: Uint8Array;
-}
 
 export interface BlockContent {
   readonly segments: readonly Segment[];
@@ -53,8 +48,10 @@ export function toFile({ sequence, stamp, previousStamp, weight, position, segme
   file.writeDoubleBE(sequence, 16);
   file.writeDoubleBE(weight, 24);
   if (position !== undefined) file.set(position, HEADER_BYTES);
-  for (const { records, bytes } of segments) {
-    at = file.writeUInt32BE(bytes.length, file.writeUInt32BE(records, at));
+  for (const { records, encoding, bytes } of segments) {
+    at = file.writeUInt32BE(records, at);
+    at = file.writeUInt32BE(bytes.length, at);
+    at = file.writeUInt8(encoding, at);
     file.set(bytes, at);
     at += bytes.length;
   }
@@ -81,7 +78,9 @@ export function fromFile(owner: string, sequence: number, bytes: Uint8Array): Bl
   while (at < file.length) {
     const header = take(SEGMENT_HEADER_BYTES);
     const start = take(file.readUInt32BE(header + 4));
-    segments.push({ records: file.readUInt32BE(header), bytes: file.subarray(start, at) });
+    const encoding = file.readUInt8(header + 8);
+    if (!ENCODINGS.includes(encoding)) throw unreadable(`has encoding ${encoding}`, 'Upgrade @millrace/receiver.');
+    segments.push({ records: file.readUInt32BE(header), encoding, bytes: file.subarray(start, at) });
   }
   return {
     sequence,

@@ -1,18 +1,18 @@
 import { encodeBlock, MillraceError } from '@millrace/core';
 import { badArgument, isFinal, messageOf } from '../errors.js';
 import type { StoreOptions } from '../receiver.js';
-import type { Segment } from './block-file.js';
+import { isPrimitive, QuickCopy } from './quick-copy.js';
+import { encodeSegment, type Segment } from './segment.js';
 
 export const SEGMENT_RECORDS = 4096;
-const MOST_LOOSE_RECORDS = 256;
 const MOST_STORE_BYTES = 2 ** 30;
-/** About what the heap spends on each, so that many tiny stores count for what they take. */
-const OVERHEAD = { value: 16, segment: 128 };
+/** About what the heap spends on each. */
+const SEGMENT_OVERHEAD = 128;
 const NONE: readonly never[] = [];
 
 /** One store, safe from what its caller does next. */
 export interface Capture {
-  /** A few primitives. They cannot change, so they are encoded later, with those of other stores. */
+  /** A few small records, to be encoded later with those of other stores. */
   readonly loose: readonly unknown[];
   readonly segments: readonly Segment[];
   readonly weight: number;
@@ -21,7 +21,7 @@ export interface Capture {
   readonly position: unknown;
 }
 
-/** Throws a final error if the store cannot be kept. `loose` is the caller's own array, so copy it at once. */
+/** Throws a final error if the store cannot be kept. */
 export function capture(
   name: string,
   records: readonly unknown[],
@@ -30,16 +30,17 @@ export function capture(
   checkArguments(name, records, options);
   const weight = records.length === 0 ? 0 : (options?.count ?? records.length);
   const given = options?.position;
-  const position = isPrimitive(given) ? given : encode(name, 'a position', [given]);
-  const looseBytes = bytesIfLoose(records);
-  if (looseBytes !== undefined) return { loose: records, segments: NONE, weight, bytes: looseBytes, position };
+  const position = isPrimitive(given) ? given : encode(name, 'a position', encodeBlock, [given]);
+  const quick = new QuickCopy(records);
+  if (quick.records !== undefined)
+    return { loose: quick.records, segments: NONE, weight, bytes: quick.bytes, position };
   const segments: Segment[] = [];
   let bytes = 0;
   for (let i = 0; i < records.length; i += SEGMENT_RECORDS) {
     const part = records.length <= SEGMENT_RECORDS ? records : records.slice(i, i + SEGMENT_RECORDS);
-    const segment = { records: part.length, bytes: encode(name, 'a record', part) };
+    const segment = encode(name, 'a record', encodeSegment, part);
     segments.push(segment);
-    bytes += segment.bytes.length + OVERHEAD.segment;
+    bytes += segment.bytes.length + SEGMENT_OVERHEAD;
     if (bytes > MOST_STORE_BYTES) {
       throw new MillraceError('RECEIVER_STORE_TOO_LARGE', `${name} gave one store more than 1 GiB.`, {
         fix: 'Divide the records among several stores.',
@@ -69,23 +70,14 @@ function checkArguments(name: string, records: unknown, options: StoreOptions<un
   );
 }
 
-function isPrimitive(value: unknown): boolean {
-  return value === null || (typeof value !== 'object' && typeof value !== 'function' && typeof value !== 'symbol');
-}
-
-function bytesIfLoose(records: readonly unknown[]): number | undefined {
-  if (records.length > MOST_LOOSE_RECORDS) return undefined;
-  let bytes = 0;
-  for (const record of records) {
-    if (!isPrimitive(record)) return undefined;
-    bytes += OVERHEAD.value + (typeof record === 'string' ? record.length : 0);
-  }
-  return bytes < 2 ** 20 ? bytes : undefined;
-}
-
-function encode(name: string, what: string, values: readonly unknown[]): Uint8Array {
+function encode<T>(
+  name: string,
+  what: string,
+  encoder: (values: readonly unknown[]) => T,
+  values: readonly unknown[],
+): T {
   try {
-    return encodeBlock(values);
+    return encoder(values);
   } catch (error) {
     const details = isFinal(error) ? { fix: error.fix } : { cause: error };
     throw new MillraceError('VALUE_UNSUPPORTED', `${name} cannot store ${what}: ${messageOf(error)}`, details);

@@ -1,7 +1,7 @@
-import { encodeBlock } from '@millrace/core';
-import type { BlockContent, Segment } from './block-file.js';
+import type { BlockContent } from './block-file.js';
 import { encodedPosition, SEGMENT_RECORDS, type Capture } from './capture.js';
 import { Receipt } from './receipt.js';
+import { encodeSegment, type Segment } from './segment.js';
 
 /** The stores that will make one block. They share one promise. */
 export class Draft {
@@ -48,7 +48,7 @@ export class Draft {
 
   private encodeLoose(): void {
     if (this.loose.length === 0) return;
-    this.segments.push({ records: this.loose.length, bytes: encodeBlock(this.loose) });
+    this.segments.push(encodeSegment(this.loose));
     this.loose = [];
   }
 }

@@ -1,8 +1,9 @@
-import { decodeBlock, type SourceFiles } from '@millrace/core';
+import type { SourceFiles } from '@millrace/core';
 import { logLost } from '../errors.js';
 import type { Block } from './block-file.js';
 import { readBlock } from './log.js';
 import type { Split } from './plan.js';
+import { decodeSegment } from './segment.js';
 
 const READ_AHEAD = 4;
 const LEAST_CHUNK_RECORDS = 1024;
@@ -18,13 +19,14 @@ export async function* readSplit(
   for await (const { sequence, stamp, segments } of blocksOf(name, files, split)) {
     if (sequence === split.last && stamp !== split.stamp) throw replaced();
     let chunk: unknown[] = [];
-    for (const { records, bytes } of segments) {
+    for (const segment of segments) {
+      const { records } = segment;
       if (left === 0) break;
       if (skip >= records) {
         skip -= records;
         continue;
       }
-      const all = decodeBlock(bytes);
+      const all = decodeSegment(segment);
       const wanted = skip === 0 && left >= records ? all : all.slice(skip, skip + left);
       skip = 0;
       left -= wanted.length;
