@@ -1,1 +1,2 @@
-export {};
+export { kafkaReceiverSource } from './kafka-receiver-source.js';
+export type { KafkaReceiverOptions } from './options.js';
