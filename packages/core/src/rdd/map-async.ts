@@ -27,7 +27,10 @@ export function mapAsync(parent: Dataset, call: Operator, concurrency: number): 
   const dataset: Dataset = {
     ...overPartitions(parent, async function* (job, partition) {
       const { results, traced } = await resultsOf(job);
-      if (job.trail === undefined) return yield* inChunks(results[partition]!);
+      if (job.trail === undefined) {
+        yield* inChunks(results[partition]!);
+        return;
+      }
       let start = 0;
       for (const chunk of traced[partition]!) {
         const made = results[partition]!.slice(start, (start += chunk.length));

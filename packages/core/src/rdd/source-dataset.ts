@@ -84,9 +84,8 @@ export class SourceDataset implements Dataset {
     const split = this.splits[partition]!;
     const rejections = this.rejecter?.(partition);
     const chunks = (async function* read(): AsyncGenerator<Chunk> {
-      if (rejections === undefined) return yield* connection.read(split);
-      yield* connection.read(split, (rejected) => rejections.add(rejected));
-      rejections.finish();
+      yield* connection.read(split, rejections && ((rejected) => rejections.add(rejected)));
+      rejections?.finish();
     })();
     const first = chunks.next();
     // Its failure is reported when the split's turn comes.

@@ -79,9 +79,11 @@ export class RunningBatch implements Batch {
   /** Builds a stage's streams that are due. That brings their state up to date, before their outputs run and whatever those pull. */
   async build(stage: Stage): Promise<void> {
     const { graph } = this;
+    const nodes = [...this.due].filter((node) => this.stageOf(node) === stage);
+    if (nodes.length === 0) return;
     const consumers = graph.consumers();
     const feedingLate = this.feedingLate();
-    for (const node of [...this.due].filter((node) => this.stageOf(node) === stage)) {
+    for (const node of nodes) {
       this.job.signal.throwIfAborted();
       const built = await node.build(
         node.parents.map((parent) => this.datasetOf(parent) ?? arrayDataset([[]])),
