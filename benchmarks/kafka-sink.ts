@@ -15,8 +15,8 @@ type Batch = { key: string; value: string }[];
 type Contestant = (topic: string, batches: Batch[]) => Promise<number[]>;
 
 const PARTITIONS = 8;
-/** Under a megabyte for each partition: kafkajs does not split by size. */
-const KAFKAJS_SEND = 10_000;
+/** The fastest of 500, 1,000, 2,000, 4,000 and 10,000 records to a send. */
+const KAFKAJS_SEND = 1000;
 const SILENT = { info: () => undefined, warn: console.warn, error: console.error };
 
 const service = await startKafka();
@@ -105,7 +105,7 @@ try {
   await admin.connect();
   const rows: Record<string, object> = {};
   for (const [name, contestant] of Object.entries(CONTESTANTS)) {
-    const [large, small] = [await timed(contestant, 100_000, 5), await timed(contestant, 100, 30)];
+    const [large, small] = [await timed(contestant, 100_000, 3), await timed(contestant, 100, 20)];
     rows[name] = { 'records/s': Math.round(100_000 / large) * 1000, 'ms for a batch of 100': Math.round(small) };
   }
   console.table(rows);
