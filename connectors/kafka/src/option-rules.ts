@@ -28,3 +28,19 @@ export const aDecoder: OptionRule = {
 export function isTopicName(name: unknown): name is string {
   return typeof name === 'string' && /^(?!\.\.?$)[\w.-]{1,249}$/.test(name);
 }
+
+export function isPartitionNumber(value: unknown): value is number {
+  return Number.isInteger(value) && (value as number) >= 0 && (value as number) < 2 ** 31;
+}
+
+/** A bigint, or a number that is exact. */
+export function isOffset(value: unknown): value is bigint | number {
+  return typeof value === 'bigint'
+    ? value >= 0n && value < 2n ** 63n
+    : Number.isSafeInteger(value) && (value as number) >= 0;
+}
+
+export const aGroupId: OptionRule = {
+  expects: "a consumer group's id, of up to 1,000 characters",
+  accepts: (value) => typeof value === 'string' && value !== '' && value.length <= 1000,
+};

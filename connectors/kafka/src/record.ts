@@ -8,6 +8,8 @@ export interface KafkaRecord<Key = string, Value = string> {
   offset: bigint;
   /** Milliseconds since 1970: the producer's or the broker's, as the topic is set. */
   timestamp: number;
+  /** Whose `timestamp` is: the producer's or the broker's. Only with the option `includeTimestampType`. */
+  timestampType?: 'CreateTime' | 'LogAppendTime';
   key: Key | null;
   /** Null for a tombstone, whatever the decoder. On a topic that has them, say so in the type: `json<Order | null>()`. */
   value: Value;
@@ -23,6 +25,8 @@ export interface TopicPartition {
 export interface OffsetRange extends TopicPartition {
   /** Absent on brokers before 2.8. */
   readonly topicId?: string;
+  /** The leader epoch in which the log was seen to reach `until`. Absent on brokers before 2.8. */
+  readonly epoch?: number;
   readonly from: string;
   readonly until: string;
 }

@@ -27,9 +27,27 @@ test.each([
   ['no leader', 5, true],
   ['a leader that has moved', 6, true],
   ['a failed disk', 56, true],
-  ['newer than kafkajs', 120, true],
+  ['a quota', 89, true],
+  ['a fenced producer', 90, false],
+  ['something yet to be invented', 999, true],
   ['an invalid request', 42, false],
 ])('the code for %s (%i) has retryable: %s', (_meaning, code, retryable) => {
   const wrapped = new Error('no more retries', { cause: createErrorFromCode(code) });
   expect(translated(wrapped)).toMatchObject({ code: 'KAFKA_REQUEST_FAILED', retryable });
+});
+
+test.each([
+  [29, 'on the topic'],
+  [30, 'on the group'],
+  [31, 'on the cluster'],
+  [53, 'on the transactional id'],
+])('the refusal %i asks for a right %s', (code, resource) => {
+  const fix = expect.stringContaining(resource);
+  expect(translated(createErrorFromCode(code))).toMatchObject({ code: 'KAFKA_NOT_ALLOWED', retryable: false, fix });
+});
+
+test('a code that kafkajs does not know is named, also where kafkajs parsed the reply', () => {
+  expect(createErrorFromCode(120)).toMatchObject({ type: 'TRANSACTION_ABORTABLE', code: 120 });
+  const parsed = new kafkajs.KafkaJSProtocolError(new Error('Unknown error code 90'));
+  expect(translated(parsed)).toMatchObject({ cause: { type: 'PRODUCER_FENCED', code: 90 } });
 });

@@ -33,7 +33,7 @@ export async function writableTopic(partitions = 1, settings: Record<string, str
     },
     async makeAgain() {
       await admin.deleteTopics({ topics: [topic] });
-      const topics = [{ topic, numPartitions: partitions }];
+      const topics = [{ topic, numPartitions: partitions, replicationFactor: 1 }];
       await expect.poll(() => admin.createTopics({ topics, waitForLeaders: false }), PATIENTLY).toBe(true);
       await expect.poll(async () => (await admin.fetchTopicOffsets(topic))[0]!.high, PATIENTLY).toBe('0');
       await awaitPartitions(partitions);

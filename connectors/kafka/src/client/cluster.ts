@@ -1,125 +1,151 @@
 import { MillraceError } from '@millrace/core';
-import { innermost, translate } from './errors.js';
-import { createBrokerPool, createErrorFromCode, sendRaw, type Broker, type BrokerPool } from './kafkajs-internals.js';
-import type { ClusterOptions } from './options.js';
 import { FETCH, fetchRequest, parseFetch, type Fetched } from '../protocol/fetch.js';
-import { METADATA_WITH_IDS, parseTopicIds, topicIdsRequest } from '../protocol/topic-ids.js';
-import { keyOf, placeOf, type TopicPartition } from '../record.js';
+import { METADATA_WITH_IDS, metadataRequest, parseMetadata, type Metadata } from '../protocol/metadata.js';
+import type { TopicMetadata } from '../protocol/metadata.js';
+import { placeOf, type TopicPartition } from '../record.js';
+import { refusal, topicMissing, translate } from './errors.js';
+import { createBrokerPool, createErrorFromCode, sendRaw, setBrokers } from './kafkajs-internals.js';
+import type { Broker, BrokerPool } from './kafkajs-internals.js';
+import { LEADER_NOT_AVAILABLE, lookUpEpochEnd, lookUpOffsets, NO_LEADER, type Edge } from './log-offsets.js';
+import type { ClusterOptions } from './options.js';
+import { distrust, firstToAnswer } from './seeds.js';
 import { Sockets } from './sockets.js';
+import { Topology } from './topology.js';
 
-/** `stable` is where the oldest open transaction begins, or else `end`. */
-export type Edge = 'start' | 'stable' | 'end';
+export type { Edge };
 
-const EDGES: Record<Edge, { timestamp: number; isolationLevel: number }> = {
-  start: { timestamp: -2, isolationLevel: 0 },
-  stable: { timestamp: -1, isolationLevel: 1 },
-  end: { timestamp: -1, isolationLevel: 0 },
-};
 const COORDINATORS = { group: 0, transaction: 1 };
 const OFFSET_OUT_OF_RANGE = 1;
-const NO_LEADER = -1;
+const UNKNOWN_TOPIC = 3;
 const GREETING_SECONDS = 10;
 
 /** Connections to one cluster, and what is known of it. Every failure is a MillraceError, and nothing is retried here. */
 export class Cluster {
   private readonly sockets = new Sockets();
+  private readonly topology = new Topology();
   private readonly pool: BrokerPool;
-  private leaders = new Map<string, number>();
-  private topicIds = new Map<string, string>();
+  private readonly cut = (): void => this.sockets.close();
+  private brokerIds: readonly number[] = [];
 
   private constructor(
     private readonly options: ClusterOptions,
-    seed: string,
-    signal: AbortSignal,
+    private readonly seed: string,
+    private readonly signal: AbortSignal,
   ) {
     this.pool = createBrokerPool(options, seed, this.sockets.factory);
-    signal.addEventListener('abort', () => this.sockets.close(), { once: true });
+    signal.addEventListener('abort', this.cut, { once: true });
   }
 
-  /** Tries each of the brokers once. kafkajs would never move on from one that accepts a connection and then hangs. */
-  static async connect(options: ClusterOptions, signal: AbortSignal): Promise<Cluster> {
-    const outages: MillraceError[] = [];
-    for (const seed of options.brokers) {
+  /** Tries each of the brokers once. */
+  static connect(options: ClusterOptions, signal: AbortSignal): Promise<Cluster> {
+    const greet = async (seed: string, lost: AbortSignal): Promise<Cluster> => {
       signal.throwIfAborted();
       const cluster = new Cluster(options, seed, signal);
+      lost.addEventListener('abort', cluster.cut);
       try {
-        await cluster.greet(seed);
+        await cluster.greet();
         return cluster;
       } catch (error) {
         await cluster.close();
-        if (!(error instanceof MillraceError && error.retryable)) throw error;
-        outages.push(error);
+        throw error;
       }
-    }
-    const { code, fix, cause } = outages[0]!;
-    throw new MillraceError(code, outages.map(({ what }) => what).join(' '), { fix, cause, retryable: true });
+    };
+    return firstToAnswer(options.brokers, signal, greet, (late) => void late.close());
   }
 
   async close(): Promise<void> {
+    this.signal.removeEventListener('abort', this.cut);
     this.sockets.close();
     await this.pool.disconnect();
   }
 
-  /** Learns the topics' partitions, leaders and ids. */
-  refresh(topics: readonly string[]): Promise<TopicPartition[]> {
-    return this.attempt(`describe ${topics.join(', ')}`, async () => {
-      const broker = await this.pool.findConnectedBroker();
-      try {
-        await this.pool.refreshMetadata([...topics]);
-      } catch (error) {
-        if (isUnknownTopic(error)) for (const topic of topics) await checkExists(broker, topic);
-        throw error;
-      }
-      const described = new Map(this.pool.metadata.topicMetadata.map((own) => [own.topic, own.partitionMetadata]));
-      const led = topics.flatMap((topic) =>
-        (described.get(topic) ?? [])
-          .map(({ partitionId, leader }) => ({ place: { topic, partition: partitionId }, leader }))
-          .sort((a, b) => a.place.partition - b.place.partition),
-      );
-      if (supports(broker, METADATA_WITH_IDS)) {
-        this.topicIds = parseTopicIds(await sendRaw(broker, topicIdsRequest(topics)));
-      }
-      this.leaders = new Map(led.map(({ place, leader }) => [keyOf(place), leader]));
-      return led.map(({ place }) => place);
-    });
+  /** Learns the topics' partitions, leaders and ids. It is an outage if one is missing, or has no leader. */
+  async refresh(topics: readonly string[]): Promise<TopicPartition[]> {
+    await this.describe(topics);
+    const partitions = topics.flatMap((topic) => this.existingPartitionsOf(topic));
+    const leaderless = partitions.find((place) => this.leaderOf(place) === NO_LEADER);
+    if (leaderless === undefined) return partitions;
+    throw this.doubting(
+      refusal(createErrorFromCode(LEADER_NOT_AVAILABLE), `find the leader of ${placeOf(leaderless)}`),
+    );
   }
 
-  /** As of the last refresh. */
+  /** Like `refresh`, but accepts what it finds. Gives the topics that exist. */
+  async describe(topics: readonly string[] | 'all'): Promise<TopicMetadata[]> {
+    const { brokers, topics: described } = await this.metadataFrom('any', topics);
+    this.brokerIds = brokers.map(({ nodeId }) => nodeId);
+    await setBrokers(this.pool, brokers);
+    for (const topic of described) this.topology.learn(topic);
+    return described.filter(({ errorCode }) => errorCode === 0);
+  }
+
+  /** Throws an outage unless every broker says of the topic what is known of it. Call it before believing in a loss. */
+  async confirm(topic: string): Promise<void> {
+    const views = await Promise.all(this.brokerIds.map((nodeId) => this.metadataFrom(nodeId, [topic])));
+    if (views.length > 0 && views.every(({ topics }) => topics.every((own) => this.topology.agreesWith(own)))) return;
+    const what = `Kafka's brokers do not agree about the topic '${topic}'.`;
+    const fix = 'One has not yet heard of a change. If this lasts, check that each can reach the controller.';
+    throw this.doubting(new MillraceError('KAFKA_REQUEST_FAILED', what, { fix, retryable: true }));
+  }
+
+  /** Begins to connect to some broker, so that later refreshes do not all go to one that may be out of date. */
+  widen(): void {
+    const nodeId = this.brokerIds[Math.floor(Math.random() * this.brokerIds.length)];
+    if (nodeId !== undefined) this.pool.findBroker({ nodeId }).catch(() => undefined);
+  }
+
+  /** As of the last refresh, like the five methods that follow. */
   has(place: TopicPartition): boolean {
-    return this.leaders.has(keyOf(place));
+    return this.topology.find(place) !== undefined;
   }
 
-  /** As of the last refresh. */
   topicId(topic: string): string | undefined {
-    return this.topicIds.get(topic);
+    return this.topology.idOf(topic);
   }
 
-  /** One offset for each partition, in the order given. */
-  offsets(partitions: readonly TopicPartition[], edge: Edge): Promise<bigint[]> {
-    const { timestamp, isolationLevel } = EDGES[edge];
-    return this.attempt('list offsets', async () => {
-      const found = new Map<string, bigint>();
-      const asking = [...groupBy(partitions, (place) => this.leaderOf(place))].map(async ([nodeId, led]) => {
-        const topics = [...groupBy(led, ({ topic }) => topic)].map(([topic, own]) => ({
-          topic,
-          partitions: own.map(({ partition }) => ({ partition, timestamp })),
-        }));
-        const broker = await this.pool.findBroker({ nodeId });
-        const { responses } = await broker.listOffsets({ isolationLevel, topics });
-        for (const { topic, partitions: answers } of responses) {
-          for (const { partition, offset } of answers) found.set(keyOf({ topic, partition }), BigInt(offset));
-        }
-      });
-      await Promise.all(asking);
-      return partitions.map((place) => found.get(keyOf(place))!);
+  leaderOf(place: TopicPartition): number {
+    return this.topology.find(place)?.leader ?? NO_LEADER;
+  }
+
+  /** Absent before Kafka 2.8. */
+  epochOf(place: TopicPartition): number | undefined {
+    return this.topology.find(place)?.epoch;
+  }
+
+  partitionsOf(topic: string): TopicPartition[] {
+    return this.topology.partitionsOf(topic);
+  }
+
+  /** Throws if the topic is missing. */
+  existingPartitionsOf(topic: string): TopicPartition[] {
+    const partitions = this.partitionsOf(topic);
+    if (partitions.length === 0) throw this.doubting(topicMissing(topic));
+    return partitions;
+  }
+
+  /** One offset for each partition, in the order given: at an edge, or at a time (-1 if no record is as late). */
+  async offsets(partitions: readonly TopicPartition[], at: Edge | number): Promise<bigint[]> {
+    return (await this.offsetsWhereLed(partitions, at)).map((found) => {
+      if (typeof found !== 'bigint') throw this.doubting(found);
+      return found;
     });
   }
 
-  /** Gives undefined if the log does not have that offset. */
-  fetch(place: TopicPartition, offset: bigint, maxBytes: number): Promise<Fetched | undefined> {
-    return this.attempt(`read ${placeOf(place, offset)}`, async () => {
-      const broker = await this.pool.findBroker({ nodeId: this.leaderOf(place) });
-      const fetched = parseFetch(await sendRaw(broker, fetchRequest(place.topic, place.partition, offset, maxBytes)));
+  /** Like `offsets`, but a partition that is between leaders has the outage in its place. */
+  offsetsWhereLed(partitions: readonly TopicPartition[], at: Edge | number): Promise<(bigint | MillraceError)[]> {
+    return lookUpOffsets(this, partitions, at);
+  }
+
+  /** Where the records of an earlier leader epoch end in the log as it is now, if the leader can tell. */
+  epochEnd(place: TopicPartition, earlier: number): Promise<bigint | undefined> {
+    return lookUpEpochEnd(this, place, earlier);
+  }
+
+  /** Gives undefined if the log does not have that offset. With an `epoch`, only that epoch's leader may answer. */
+  fetch(place: TopicPartition, offset: bigint, maxBytes: number, epoch?: number): Promise<Fetched | undefined> {
+    const request = fetchRequest(place.topic, place.partition, offset, maxBytes, epoch);
+    return this.withLeader(place, `read ${placeOf(place, offset)}`, async (broker) => {
+      const fetched = parseFetch(await sendRaw(broker, request));
       if (fetched.errorCode === OFFSET_OUT_OF_RANGE) return undefined;
       if (fetched.errorCode !== 0) throw createErrorFromCode(fetched.errorCode);
       return fetched;
@@ -130,10 +156,18 @@ export class Cluster {
    * Runs `act` on the broker with that id, or on any. `doing` completes "Kafka failed to …". What `act` throws is
    * translated, so throw `createErrorFromCode(code)` for a code in a raw reply. Ids are known after a refresh.
    */
-  withBroker<T>(nodeId: number | 'any', doing: string, act: (broker: Broker) => Promise<T>): Promise<T> {
-    return this.attempt(doing, async () =>
-      act(await (nodeId === 'any' ? this.pool.findConnectedBroker() : this.pool.findBroker({ nodeId }))),
-    );
+  async withBroker<T>(nodeId: number | 'any', doing: string, act: (broker: Broker) => Promise<T>): Promise<T> {
+    const { pool } = this;
+    try {
+      if (nodeId === NO_LEADER) throw createErrorFromCode(LEADER_NOT_AVAILABLE);
+      return await act(await (nodeId === 'any' ? pool.findConnectedBroker() : pool.findBroker({ nodeId })));
+    } catch (error) {
+      throw this.doubting(translate(error, doing, this.options.brokers, this.sockets.failures));
+    }
+  }
+
+  withLeader<T>(place: TopicPartition, doing: string, act: (broker: Broker) => Promise<T>): Promise<T> {
+    return this.withBroker(this.leaderOf(place), doing, act);
   }
 
   /** The id of the broker that coordinates a group or a transactional id. Call `refresh` first. */
@@ -144,59 +178,39 @@ export class Cluster {
     });
   }
 
-  /** As of the last refresh. */
-  leaderOf(place: TopicPartition): number {
-    return this.leaders.get(keyOf(place)) ?? NO_LEADER;
+  /** Gives the error back. After an outage, the next connection asks another seed first. */
+  doubting(error: MillraceError): MillraceError {
+    if (error.retryable) distrust(this.options.brokers, this.seed);
+    return error;
   }
 
-  private async greet(seed: string): Promise<void> {
+  private metadataFrom(nodeId: number | 'any', topics: readonly string[] | 'all'): Promise<Metadata> {
+    const doing = topics === 'all' ? 'list its topics' : `describe ${topics.join(', ') || 'the cluster'}`;
+    return this.withBroker(nodeId, doing, async (broker) => {
+      const withIds = supports(broker, METADATA_WITH_IDS);
+      const metadata = parseMetadata(await sendRaw(broker, metadataRequest(topics, withIds)), withIds);
+      const refused = metadata.topics.find(({ errorCode }) => errorCode !== 0 && errorCode !== UNKNOWN_TOPIC);
+      if (refused === undefined || topics === 'all') return metadata;
+      throw refusal(createErrorFromCode(refused.errorCode), `describe ${refused.name}`);
+    });
+  }
+
+  private async greet(): Promise<void> {
     const giveUp = (): void => this.sockets.close(`no answer in ${GREETING_SECONDS} s`);
     const deadline = setTimeout(giveUp, GREETING_SECONDS * 1000);
-    const broker = await this.attempt('connect', () => this.pool.findConnectedBroker(), seed).finally(() =>
-      clearTimeout(deadline),
-    );
-    if (supports(broker, FETCH)) return;
-    const what = `Kafka at ${seed} does not accept version ${FETCH.apiVersion} of Fetch.`;
-    throw new MillraceError('KAFKA_VERSION_UNSUPPORTED', what, { fix: 'Use Kafka 2.3 or later.' });
-  }
-
-  private async attempt<T>(doing: string, act: () => Promise<T>, seed?: string): Promise<T> {
     try {
-      return await act();
+      if (supports(await this.pool.findConnectedBroker(), FETCH)) return;
     } catch (error) {
-      throw translate(error, doing, seed === undefined ? this.options.brokers : [seed], this.sockets.failures);
+      throw translate(error, 'connect', [this.seed], this.sockets.failures);
+    } finally {
+      clearTimeout(deadline);
     }
+    const what = `Kafka at ${this.seed} does not accept version ${FETCH.apiVersion} of Fetch.`;
+    throw new MillraceError('KAFKA_VERSION_UNSUPPORTED', what, { fix: 'Use Kafka 2.3 or later.' });
   }
 }
 
 function supports({ versions }: Broker, { apiKey, apiVersion }: { apiKey: number; apiVersion: number }): boolean {
   const range = versions[apiKey];
   return range !== undefined && range.minVersion <= apiVersion && apiVersion <= range.maxVersion;
-}
-
-function isUnknownTopic(error: unknown): boolean {
-  return innermost(error).type === 'UNKNOWN_TOPIC_OR_PARTITION';
-}
-
-async function checkExists(broker: Broker, topic: string): Promise<void> {
-  try {
-    await broker.metadata([topic]);
-  } catch (error) {
-    if (!isUnknownTopic(error)) throw error;
-    // A broker that is starting, or has not yet heard of a new topic, says the same.
-    throw new MillraceError('KAFKA_TOPIC_MISSING', `The topic '${topic}' does not exist.`, {
-      fix: 'Check its name, or create it: a source never does.',
-      retryable: true,
-    });
-  }
-}
-
-function groupBy<Item, Key>(items: readonly Item[], groupOf: (item: Item) => Key): Map<Key, Item[]> {
-  const groups = new Map<Key, Item[]>();
-  for (const item of items) {
-    const key = groupOf(item);
-    if (groups.has(key)) groups.get(key)!.push(item);
-    else groups.set(key, [item]);
-  }
-  return groups;
 }

@@ -1,7 +1,9 @@
 import { MillraceError } from '@millrace/core';
+import { named } from './error-codes.js';
 
 interface KafkajsError extends Error {
   type?: string;
+  code?: number | string;
   retriable?: boolean;
   broker?: string;
 }
@@ -10,8 +12,19 @@ interface KafkajsError extends Error {
 export function innermost(error: unknown): KafkajsError {
   let inner = error as KafkajsError;
   while (inner.cause instanceof Error && inner.cause !== inner) inner = inner.cause;
-  return inner;
+  return named(inner);
 }
+
+/** By the kind of resource that Kafka refused. */
+const GRANTS: Record<string, string | undefined> = {
+  TOPIC_AUTHORIZATION_FAILED:
+    'Grant it Describe on the topic, with Read to read it or commit its offsets, Write to write it, Create to make it, ' +
+    'and DescribeConfigs to check its settings.',
+  GROUP_AUTHORIZATION_FAILED: 'Grant it Read and Describe on the group.',
+  TRANSACTIONAL_ID_AUTHORIZATION_FAILED: 'Grant it Write and Describe on the transactional id, or on a prefix of it.',
+  CLUSTER_AUTHORIZATION_FAILED:
+    'Grant it the right on the cluster: IdempotentWrite to write (before Kafka 2.8), or Create to make a topic.',
+};
 
 const TLS_FAULT = /^(ERR_TLS_|ERR_SSL_|ERR_OSSL_|CERT_|UNABLE_TO_|SELF_SIGNED_|DEPTH_ZERO_|INVALID_(CA|PURPOSE))/;
 /** kafkajs reports a connection that is lost during a login as a failed login, and keeps only these words of it. */
@@ -42,7 +55,7 @@ export function translate(
     });
   }
   if (type.endsWith('AUTHORIZATION_FAILED')) {
-    const fix = 'Grant it Read and Describe on the topic.';
+    const fix = GRANTS[type] ?? "The broker's authorizer log names the missing right.";
     return new MillraceError('KAFKA_NOT_ALLOWED', `Kafka does not let this user ${doing}.`, { fix, cause });
   }
   if (/Connection|Timeout|SASL|BrokerNotFound/.test(name)) {
@@ -53,8 +66,21 @@ export function translate(
         : 'The cluster gave this address for one of its brokers: check that it is up, and its advertised.listeners.';
     return new MillraceError('KAFKA_UNREACHABLE', what, { fix, retryable: true, cause });
   }
-  // Codes that are newer than kafkajs, and faults inside the broker, are taken to pass.
+  // Codes that have no name here, and faults inside the broker, are taken to pass.
   const retryable = cause.retriable === true || type === 'UNKNOWN' || type === 'KAFKAJS_UNKNOWN_ERROR_CODE';
   const what = `Kafka failed to ${doing}: ${type === '' ? message : `${type} (${message})`}.`;
   return new MillraceError('KAFKA_REQUEST_FAILED', what, { fix: "See the broker's log.", retryable, cause });
+}
+
+/** The same, for an error code in a reply. */
+export function refusal(error: Error, doing: string): MillraceError {
+  return translate(error, doing, [], new Map());
+}
+
+/** A broker that is starting, or has not yet heard of a new topic, says the same, so it is an outage. */
+export function topicMissing(topic: string): MillraceError {
+  return new MillraceError('KAFKA_TOPIC_MISSING', `The topic '${topic}' does not exist.`, {
+    fix: 'Check its name, or create it: Millrace does not.',
+    retryable: true,
+  });
 }

@@ -1,6 +1,8 @@
 import { createRequire } from 'node:module';
 import kafkajs, { type ISocketFactory } from 'kafkajs';
+import { named } from './error-codes.js';
 import type { ClusterOptions } from './options.js';
+import type { Metadata } from '../protocol/metadata.js';
 import type { Request } from '../protocol/wire.js';
 
 // Everything that rests on the private parts of kafkajs 2.2.4 is in this file, and is why that version is pinned.
@@ -8,17 +10,31 @@ import type { Request } from '../protocol/wire.js';
 const require = createRequire(import.meta.url);
 const Encoder = require('kafkajs/src/protocol/encoder.js') as new () => { writeBuffer(bytes: Buffer): unknown };
 
-/** The error that kafkajs makes of one of Kafka's error codes. */
-export const { createErrorFromCode } = require('kafkajs/src/protocol/error.js') as {
-  createErrorFromCode: (code: number) => Error;
-};
+const errors = require('kafkajs/src/protocol/error.js') as { createErrorFromCode(code: number): Error };
+
+/** The error for one of Kafka's error codes. It has the code's name as `type`. */
+export function createErrorFromCode(code: number): Error {
+  return named(errors.createErrorFromCode(code));
+}
+
+interface RequestQueue {
+  pending: unknown[];
+  inflight: Map<number, { sentAt: number; requestTimeout: number; timeoutRequest(): void }>;
+  requestTimeoutIntervalId: NodeJS.Timeout;
+  scheduleCheckPendingRequests(): void;
+  scheduleRequestTimeoutCheck(): void;
+  /** Clears its timers. */
+  destroy(): void;
+}
 
 interface Connection {
-  requestQueue: { pending: unknown[]; scheduleCheckPendingRequests(): void };
-  send(exchange: { request: object; response: object }): Promise<Buffer>;
+  requestQueue: RequestQueue;
+  send(exchange: { request: object; response: object; requestTimeout?: number }): Promise<Buffer>;
 }
 
 interface ConnectionPool {
+  host: string;
+  port: number;
   pool: Connection[];
   getConnection(index?: number): Promise<Connection>;
   getConnectionByRequest(exchange: { request: { apiKey: number } }): Promise<Connection>;
@@ -32,17 +48,26 @@ export interface Broker {
     groupId: string;
     coordinatorType: number;
   }): Promise<{ coordinator: { nodeId: number } }>;
-  listOffsets(request: {
-    isolationLevel: number;
-    topics: { topic: string; partitions: { partition: number; timestamp: number }[] }[];
-  }): Promise<{ responses: { topic: string; partitions: { partition: number; offset: string }[] }[] }>;
+  offsetCommit(request: {
+    groupId: string;
+    groupGenerationId: number;
+    memberId: string;
+    topics: { topic: string; partitions: { partition: number; offset: string; metadata: string }[] }[];
+  }): Promise<unknown>;
+  offsetFetch(request: { groupId: string; topics: { topic: string; partitions: { partition: number }[] }[] }): Promise<{
+    responses: { topic: string; partitions: { partition: number; offset: string; metadata: string | null }[] }[];
+  }>;
+  describeGroups(request: { groupIds: string[] }): Promise<{ groups: { members: unknown[] }[] }>;
+  disconnect(): Promise<void>;
 }
 
 export interface BrokerPool {
   connectionPoolBuilder: { build(destination?: object): Promise<ConnectionPool> };
-  /** Set by `refreshMetadata`. */
-  metadata: { topicMetadata: { topic: string; partitionMetadata: { partitionId: number; leader: number }[] }[] };
-  refreshMetadata(topics: string[]): Promise<void>;
+  brokers: Record<number, Broker>;
+  seedBroker: Broker;
+  versions: Broker['versions'];
+  rootLogger: unknown;
+  createBroker(options: object): Broker;
   /** Connects to the seed if no other broker is known. */
   findConnectedBroker(): Promise<Broker>;
   findBroker(node: { nodeId: number }): Promise<Broker>;
@@ -78,6 +103,41 @@ export function createBrokerPool(
   return pool;
 }
 
+/** Makes these the pool's brokers. Its own refresh would take a request more, and wait for a broker that hangs. */
+export async function setBrokers(pool: BrokerPool, addresses: Metadata['brokers']): Promise<void> {
+  const brokers: BrokerPool['brokers'] = {};
+  const built = await Promise.all(
+    addresses.map(async (address) => (knownAt(pool, address) ? undefined : pool.connectionPoolBuilder.build(address))),
+  );
+  for (const [index, address] of addresses.entries()) {
+    const { rootLogger: logger, versions } = pool;
+    const connectionPool = built[index];
+    // Another refresh may have finished meanwhile.
+    const broker =
+      knownAt(pool, address) ?? (connectionPool && pool.createBroker({ logger, versions, connectionPool }));
+    if (broker !== undefined) brokers[address.nodeId] = broker;
+  }
+  const kept = new Set([pool.seedBroker, ...Object.values(brokers)]);
+  for (const gone of Object.values(pool.brokers)) if (!kept.has(gone)) gone.disconnect().catch(() => undefined);
+  pool.brokers = brokers;
+}
+
+function knownAt(pool: BrokerPool, { nodeId, host, port }: Metadata['brokers'][number]): Broker | undefined {
+  return [pool.brokers[nodeId], pool.seedBroker].find(
+    (broker) => broker?.connectionPool.host === host && broker.connectionPool.port === port,
+  );
+}
+
+/** kafkajs looks for overdue requests ten times a second on each connection, which is felt in an idle process. */
+function checkTimeoutsEverySecond(queue: RequestQueue): void {
+  queue.destroy();
+  queue.requestTimeoutIntervalId = setInterval(() => {
+    for (const request of queue.inflight.values()) {
+      if (Date.now() - request.sentAt > request.requestTimeout) request.timeoutRequest();
+    }
+  }, 1000);
+}
+
 function repair(pool: ConnectionPool): ConnectionPool {
   // An idle connection would re-arm a negative timer hundreds of times a second.
   for (const { requestQueue } of pool.pool) {
@@ -85,6 +145,7 @@ function repair(pool: ConnectionPool): ConnectionPool {
     requestQueue.scheduleCheckPendingRequests = () => {
       if (requestQueue.pending.length > 0) schedule();
     };
+    requestQueue.scheduleRequestTimeoutCheck = () => checkTimeoutsEverySecond(requestQueue);
   }
   // Two requests that find a connection closed would each open a socket for it, and mix their replies.
   const connect = pool.getConnection.bind(pool);
@@ -98,9 +159,9 @@ function repair(pool: ConnectionPool): ConnectionPool {
 }
 
 /** Sends any request, and gives the reply's bytes. */
-export async function sendRaw({ connectionPool }: Broker, { body, ...api }: Request): Promise<Buffer> {
+export async function sendRaw({ connectionPool }: Broker, { body, timeoutMs, ...api }: Request): Promise<Buffer> {
   const request = { ...api, encode: () => new Encoder().writeBuffer(body) };
   const unchanged = (reply: Buffer): Buffer => reply;
   const connection = await connectionPool.getConnectionByRequest({ request });
-  return connection.send({ request, response: { decode: unchanged, parse: unchanged } });
+  return connection.send({ request, response: { decode: unchanged, parse: unchanged }, requestTimeout: timeoutMs });
 }

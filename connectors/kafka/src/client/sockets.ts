@@ -24,7 +24,7 @@ export class Sockets {
   };
 
   /** Fails every pending request, and every later one, with this reason. */
-  close(reason = 'the source is closed'): void {
+  close(reason = 'the connection is closed'): void {
     this.closed ??= new Error(reason);
     for (const socket of this.open) socket.destroy(this.closed);
   }

@@ -1,8 +1,7 @@
-import { bytes } from '@millrace/core';
 import type { AbortedTransaction } from '../protocol/fetch.js';
 import type { KafkaRecord } from '../record.js';
 import type { RecordBatch } from './record-batch.js';
-import { RecordCursor } from './record-cursor.js';
+import { RAW, RecordCursor } from './record-cursor.js';
 
 const ABORT = 0;
 
@@ -26,14 +25,7 @@ export function committedBatches(
 /** A marker's key is a version and a type, of two bytes each. Compaction can leave a control batch empty. */
 function isAbortMarker(batch: RecordBatch): boolean {
   const markers: KafkaRecord<Buffer, Buffer>[] = [];
-  const range = {
-    topic: '',
-    partition: 0,
-    from: batch.baseOffset,
-    until: batch.lastOffset + 1n,
-    key: bytes(),
-    value: bytes(),
-  };
+  const range = { topic: '', partition: 0, from: batch.baseOffset, until: batch.lastOffset + 1n, ...RAW };
   new RecordCursor(batch, batch.payload, range).readInto(markers, 1);
   const key = markers[0]?.key;
   return key != null && key.length >= 4 && key.readInt16BE(2) === ABORT;

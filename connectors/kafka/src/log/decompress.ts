@@ -1,5 +1,7 @@
 import { gunzipSync } from 'node:zlib';
 import { Reader } from '../protocol/wire.js';
+import { zstdLibrary } from '../protocol/zstd.js';
+import { measureLz4, statedZstdSize, zstdBound } from './expanded-size.js';
 import { Malformed, type RecordBatch } from './record-batch.js';
 
 /** The most that one record batch may expand to. Kafka's default limit for a stored batch is 1 MiB. */
@@ -11,7 +13,7 @@ type Decompress = (payload: Buffer) => Buffer;
 const LOADERS: Record<number, { name: string; load: () => Promise<Decompress> } | undefined> = {
   1: { name: 'gzip', load: () => Promise.resolve((payload) => gunzipSync(payload, { maxOutputLength: MAX_EXPANDED })) },
   2: { name: 'snappy', load: loadSnappy },
-  3: { name: 'lz4', load: async () => (await import('lz4-napi')).decompressFrameSync },
+  3: { name: 'lz4', load: loadLz4 },
   4: { name: 'zstd', load: loadZstd },
 };
 const loaded = new Map<number, Promise<Decompress>>();
@@ -31,10 +33,21 @@ export async function decompress({ compression, payload }: RecordBatch): Promise
   }
 }
 
-function checkSize(size: number): void {
-  if (!(size <= MAX_EXPANDED)) throw new RangeError(`${size} bytes is too large`);
+function checkSize(size: number, possible = Infinity): void {
+  if (!(size <= Math.min(possible, MAX_EXPANDED))) throw new RangeError(`${size} bytes is too large`);
 }
 
+async function loadLz4(): Promise<Decompress> {
+  const { decompressFrameSync } = await import('lz4-napi');
+  return (payload) => {
+    const { length, size } = measureLz4(payload, MAX_EXPANDED);
+    checkSize(size);
+    return decompressFrameSync(payload.subarray(0, length));
+  };
+}
+
+/** Three bytes stand for 64 at most. */
+const SNAPPY_RATIO = 22;
 const XERIAL_MAGIC = Buffer.from('\x82SNAPPY\0', 'latin1');
 const XERIAL_HEADER = 16;
 
@@ -43,7 +56,10 @@ async function loadSnappy(): Promise<Decompress> {
   return (payload) => {
     const blocks = snappyBlocks(payload);
     // A block begins with its expanded size, which the library allocates on trust.
-    checkSize(blocks.reduce((sum, block) => sum + new Reader(block).unsignedVarint(), 0));
+    checkSize(
+      blocks.reduce((sum, block) => sum + new Reader(block).unsignedVarint(), 0),
+      payload.length * SNAPPY_RATIO,
+    );
     const expanded = blocks.map((block) => uncompressSync(block, { asBuffer: true }) as Buffer);
     return expanded.length === 1 ? expanded[0]! : Buffer.concat(expanded);
   };
@@ -61,37 +77,23 @@ function snappyBlocks(payload: Buffer): Buffer[] {
   return blocks;
 }
 
-const ZSTD_MAGIC = 0xfd2fb528;
 const ZSTD_NO_ROOM = /code -70$/;
 
 /** Java's frames do not say how large they are, so the room is grown until one fits. */
 async function loadZstd(): Promise<Decompress> {
-  const zstd = await import('@bokuweb/zstd-wasm');
-  await zstd.init();
+  const zstd = await zstdLibrary();
   return (payload) => {
     // The library allocates a stated size on trust, and overwrites its own memory if that fails.
     checkSize(statedZstdSize(payload));
+    const bound = zstdBound(payload);
+    checkSize(statedZstdSize(payload), bound);
     for (let room = 1024 * 1024; ; room *= 4) {
       try {
         const expanded = zstd.decompress(payload, { defaultHeapSize: room });
         return Buffer.from(expanded.buffer, expanded.byteOffset, expanded.byteLength);
       } catch (error) {
-        if (room >= MAX_EXPANDED || !ZSTD_NO_ROOM.test((error as Error).message)) throw error;
+        if (room >= Math.min(bound, MAX_EXPANDED) || !ZSTD_NO_ROOM.test((error as Error).message)) throw error;
       }
     }
   };
-}
-
-/** The size in a frame's header (RFC 8878), or 0 where that field is absent or too short to state a large one. */
-function statedZstdSize(frame: Buffer): number {
-  if (frame.readUInt32LE(0) !== ZSTD_MAGIC) throw new RangeError('not a zstd frame');
-  const descriptor = frame.readUInt8(4);
-  const [sizeFlag, windowBytes, dictionaryBytes] = [
-    descriptor >> 6,
-    descriptor & 0x20 ? 0 : 1,
-    (1 << (descriptor & 3)) >> 1,
-  ];
-  const at = 5 + windowBytes + dictionaryBytes;
-  if (sizeFlag < 2) return 0;
-  return sizeFlag === 2 ? frame.readUInt32LE(at) : Number(frame.readBigUInt64LE(at));
 }

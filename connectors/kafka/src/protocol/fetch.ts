@@ -21,8 +21,14 @@ export interface Fetched {
 }
 
 /** One partition, read committed, with no session. */
-export function fetchRequest(topic: string, partition: number, offset: bigint, maxBytes: number): Request {
-  const [minBytes, sessionId, sessionEpoch, leaderEpoch, logStartOffset] = [1, 0, -1, -1, -1n];
+export function fetchRequest(
+  topic: string,
+  partition: number,
+  offset: bigint,
+  maxBytes: number,
+  leaderEpoch = -1,
+): Request {
+  const [minBytes, sessionId, sessionEpoch, logStartOffset] = [1, 0, -1, -1n];
   const limits = [int32(CONSUMER), int32(MAX_WAIT_MS), int32(minBytes), int32(maxBytes), int8(READ_COMMITTED)];
   const wanted = [int32(partition), int32(leaderEpoch), int64(offset), int64(logStartOffset), int32(maxBytes)];
   const topics = [int32(1), string(topic), int32(1), ...wanted];

@@ -4,6 +4,8 @@ export interface Request {
   readonly apiVersion: number;
   readonly apiName: string;
   readonly body: Buffer;
+  /** How long the reply may take. Default 30 s. */
+  readonly timeoutMs?: number;
 }
 
 function fixed(size: number, write: (buffer: Buffer) => unknown): Buffer {

@@ -19,13 +19,21 @@ export class DataLoss {
     this.report('KAFKA_LOG_TRUNCATED', what, advice);
   }
 
-  replaced(topic: string): void {
+  /** `unread` says where reading had come to. */
+  replaced(topic: string, unread = ''): void {
     const what = `The topic '${topic}' is not the one in the checkpoint: it was deleted and made again, or this is another cluster.`;
-    this.report('KAFKA_TOPIC_REPLACED', what, 'Check the brokers');
+    const lost = unread === '' ? '' : ` Whatever the old one held in ${unread} is lost.`;
+    this.report('KAFKA_TOPIC_REPLACED', what + lost, 'Check the brokers');
   }
 
-  unlisted(topic: string): void {
-    const what = `An unfinished batch reads the topic '${topic}', which is no longer among the source's topics.`;
+  topicDeleted(topic: string, unread: string): void {
+    const what = `The topic '${topic}' was deleted. Whatever it held in ${unread} is lost.`;
+    this.report('KAFKA_TOPIC_DELETED', what, 'Delete a topic only once a running pipeline has read it all');
+  }
+
+  unlisted(topic: string, partition?: number): void {
+    const read = `${partition === undefined ? '' : `partition ${partition} of `}the topic '${topic}'`;
+    const what = `An unfinished batch reads ${read}, which is no longer among the source's topics.`;
     this.report('KAFKA_TOPIC_UNLISTED', what, 'List it again until that batch is done');
   }
 

@@ -1,60 +1,91 @@
-import {
-  checkOptions,
-  text,
-  type Decoder,
-  type Source,
-  type SourceConnection,
-  type SourceContext,
-} from '@millrace/core';
+import { checkOptions, text, type Decoder, type Source } from '@millrace/core';
+import type { SourceConnection, SourceContext } from '@millrace/core';
 import { Cluster } from '../client/cluster.js';
-import { DataLoss } from './data-loss.js';
-import { SOURCE_RULES, type KafkaSourceOptions } from './options.js';
-import { isReplaced, Planner, type Position } from './planner.js';
-import { RangeReader } from './range-reader.js';
+import type { GroupOffset } from '../client/group-offsets.js';
 import { placeOf, type KafkaRecord, type OffsetRange } from '../record.js';
+import { DataLoss } from './data-loss.js';
+import { firstPosition } from './first-position.js';
+import { GroupMirror, type MirrorWarnings } from './group-mirror.js';
+import { SOURCE_RULES, type KafkaSourceOptions, type ReadOptions } from './options.js';
+import { Originals } from './originals.js';
+import { Planner } from './planner.js';
+import type { Position } from './position.js';
+import { RangeReader, type Decoding } from './range-reader.js';
+import { Selection } from './selection.js';
+import { survivingRange } from './surviving-range.js';
 
-/** Reads topics with no consumer group: each batch is one offset range for each partition, read committed. */
+/** What a source keeps from one connection to the next. */
+interface Memory {
+  readonly lastSeen: Map<string, bigint>;
+  readonly warnings: MirrorWarnings;
+}
+
+/** Reads topics without joining a consumer group: each batch is one offset range for each partition, read committed. */
 export function kafkaSource<Key = string, Value = string>(
   options: KafkaSourceOptions<Key, Value>,
 ): Source<KafkaRecord<Key, Value>, unknown, unknown> {
   checkOptions<KafkaSourceOptions<unknown, unknown>>('kafkaSource', options, SOURCE_RULES);
-  const topics = [...new Set(options.topics)].sort();
+  const own = { ...options, topics: structuredClone(options.topics) };
+  const memory: Memory = { lastSeen: new Map(), warnings: { next: 0 } };
   return {
     kind: 'kafka',
-    description: `${topics.join(', ')} on ${options.brokers.toSorted().join(', ')}`,
-    open: (context) => open({ ...options, topics }, context),
+    description: `${new Selection(own.topics).description} on ${own.brokers.toSorted().join(', ')}`,
+    open: (context) => open(own, context, memory),
   };
+}
+
+export function decodingOf<Key, Value>(options: ReadOptions<Key, Value>): Decoding<Key, Value> {
+  const utf8: Decoder<unknown> = text();
+  const { key = utf8 as Decoder<Key>, value = utf8 as Decoder<Value>, includeTimestampType } = options;
+  return { key, value, includeTimestampType };
 }
 
 async function open<Key, Value>(
   options: KafkaSourceOptions<Key, Value>,
-  { logger, signal, untilCaughtUp }: SourceContext,
+  { logger, signal, untilCaughtUp, batchInterval = 1000 }: SourceContext,
+  { lastSeen, warnings }: Memory,
 ): Promise<SourceConnection<KafkaRecord<Key, Value>, Position, OffsetRange>> {
-  const utf8: Decoder<unknown> = text();
-  const { topics, startAt, key = utf8 as Decoder<Key>, value = utf8 as Decoder<Value> } = options;
+  const { maxRatePerPartition: rate, commitToGroup: group } = options;
+  const selection = new Selection(options.topics);
   const cluster = await Cluster.connect(options, signal);
   try {
-    await cluster.refresh(topics);
+    // A pattern is listed when it is first needed, which on a worker that does not plan is never.
+    await (selection.isPattern ? cluster.describe([]) : selection.resolve(cluster));
   } catch (error) {
     await cluster.close();
     throw error;
   }
   const loss = new DataLoss(options.onDataLoss ?? 'stop', logger);
-  const planner = new Planner(cluster, topics, loss, untilCaughtUp);
-  const reader = new RangeReader(cluster, { key, value }, loss, signal);
-  const isStale = (range: OffsetRange): boolean => isReplaced(range.topicId, cluster.topicId(range.topic));
+  const around = { cluster, selection, loss, logger, lastSeen };
+  const planner = new Planner(around, {
+    untilCaughtUp,
+    perBatch: rate === undefined ? undefined : (rate * batchInterval) / 1000,
+  });
+  const reader = new RangeReader(cluster, decodingOf(options), loss, signal);
+  const originals = new Originals(async (range, from) => {
+    const left = await survivingRange(range, around);
+    return left === undefined ? { batches: [], next: from } : reader.fetch(left, from);
+  });
+  const mirror = group === undefined ? undefined : new GroupMirror(options, group, logger, warnings);
   return {
-    firstPosition: () => planner.firstPosition(startAt),
+    firstPosition: () => firstPosition(options.startAt, around),
     plan: (position, limit) => planner.plan(position, limit),
-    async *read(range) {
-      if (range.from === range.until) return;
-      if (!topics.includes(range.topic)) return loss.unlisted(range.topic);
-      // Another worker may have planned this range, knowing of a newer topic or partition.
-      if (isStale(range) || !cluster.has(range)) await cluster.refresh(topics);
-      if (isStale(range)) return loss.replaced(range.topic);
-      yield* reader.read(range);
+    async *read(range, reject) {
+      const left = await survivingRange(range, around);
+      if (left !== undefined) yield* reader.read(left, reject);
     },
     locate: (range, _index, record) => placeOf(range, record.offset),
-    close: () => cluster.close(),
+    original: (range, _index, record) => originals.at(range, record.offset),
+    committed: (position) => Promise.resolve(mirror?.update(offsetsIn(position, selection))),
+    close: async () => void (await Promise.all([mirror?.close(), cluster.close()])),
   };
+}
+
+function offsetsIn({ topics }: Position, selection: Selection): GroupOffset[] {
+  return topics
+    .filter(({ deleted }) => deleted !== true)
+    .flatMap(({ name: topic, offsets }) =>
+      offsets.flatMap((offset, partition) => (offset === null ? [] : { topic, partition, offset: BigInt(offset) })),
+    )
+    .filter((own) => selection.has(own));
 }

@@ -1,115 +1,106 @@
-import type { SourcePlan } from '@millrace/core';
-import type { Cluster } from '../client/cluster.js';
-import type { DataLoss } from './data-loss.js';
-import { keyOf, type OffsetRange, type TopicPartition } from '../record.js';
-import { shareByLag } from './share.js';
+import type { MillraceError, SourcePlan } from '@millrace/core';
+import { keyOf, type OffsetRange } from '../record.js';
+import { backlogsOf, type Backlog } from './backlogs.js';
+import { advance, type Position } from './position.js';
+import { allowance, shareWithin } from './share.js';
+import { afterTopicChanges, type Surroundings } from './topic-changes.js';
 
-/** Stored in checkpoints. A topic that is no longer read stays, so that it carries on if it is listed again. */
-export interface Position {
-  readonly topics: readonly {
-    readonly name: string;
-    readonly id?: string;
-    /** The next offset to read, by partition. */
-    readonly offsets: readonly string[];
-  }[];
-}
+export { isReplaced } from './position.js';
 
-interface Backlog extends TopicPartition {
-  readonly from: bigint;
-  readonly stable: bigint;
+const WARN_EVERY_MS = 60_000;
+
+export interface Pace {
+  readonly untilCaughtUp: boolean;
+  /** The most offsets that one partition may give in a batch, on average. */
+  readonly perBatch?: number;
 }
 
 /** Chooses each batch's offset ranges. */
 export class Planner {
   /** Under runUntilCaughtUp, where each partition ended at the first plan. */
   private goals: Map<string, bigint> | undefined;
+  private hadOutage = false;
+  private nextWarning = 0;
+  private hadPartitions = true;
 
   constructor(
-    private readonly cluster: Cluster,
-    private readonly topics: readonly string[],
-    private readonly loss: DataLoss,
-    private readonly untilCaughtUp: boolean,
+    private readonly around: Surroundings,
+    private readonly pace: Pace,
   ) {}
-
-  async firstPosition(startAt: 'earliest' | 'latest'): Promise<Position> {
-    // The beginning is looked up by the first plan, so that retention at work until then is no loss.
-    if (startAt === 'earliest') return { topics: [] };
-    const partitions = await this.cluster.refresh(this.topics);
-    const offsets = await this.cluster.offsets(partitions, 'stable');
-    return this.advance(
-      { topics: [] },
-      partitions.map((partition, index) => ({ ...partition, until: String(offsets[index]) })),
-    );
-  }
 
   /** One range for every partition, empty ones too, so that an RDD partition keeps its meaning between batches. */
   async plan(position: Position, limit: number): Promise<SourcePlan<Position, OffsetRange>> {
-    const backlogs = await this.backlogs(position);
-    if (this.untilCaughtUp) this.goals ??= new Map(backlogs.map((backlog) => [keyOf(backlog), backlog.stable]));
+    const { cluster, selection, lastSeen } = this.around;
+    const known = position.topics.flatMap(({ name, deleted }) =>
+      deleted !== true && selection.hasTopic(name) ? name : [],
+    );
+    const partitions = await selection.resolve(cluster, known);
+    const saved = await afterTopicChanges(position.topics, this.around);
+    const backlogs = await backlogsOf(partitions, saved, this.around);
+    const outages = backlogs.flatMap(({ stable }) => (typeof stable === 'bigint' ? [] : stable));
+    this.mindOutages(outages, backlogs.length);
+    this.mindEmptiness(backlogs.length);
+    for (const own of backlogs) if (typeof own.stable === 'bigint') lastSeen.set(keyOf(own), own.stable);
+    if (this.pace.untilCaughtUp) this.goals ??= new Map(backlogs.map((own) => [keyOf(own), lastSeen.get(keyOf(own))!]));
+
     const lags = backlogs.map((backlog) => this.lagOf(backlog));
-    const shares = shareByLag(lags, BigInt(limit));
-    const splits = backlogs.map(({ topic, partition, from }, index): OffsetRange => {
-      const until = from + shares[index]!;
-      return { topic, topicId: this.cluster.topicId(topic), partition, from: String(from), until: String(until) };
+    const { most, carry } = allowance(lags.some((lag) => lag > 0n) ? this.pace.perBatch : undefined, position.carry);
+    const shares = shareWithin(lags, BigInt(limit), most);
+    const splits = backlogs.map(({ topic, partition, epoch, from = 0n }, index): OffsetRange => {
+      const until = String(from + shares[index]!);
+      return { topic, topicId: cluster.topicId(topic), partition, epoch, from: String(from), until };
     });
+    const progress = splits
+      .filter((_, index) => backlogs[index]!.from !== undefined)
+      .map(({ topic, topicId, partition, epoch, until }) => ({
+        topic,
+        topicId,
+        partition,
+        epoch,
+        offset: BigInt(until),
+      }));
     return {
       splits,
-      position: this.advance(position, splits),
+      position: { topics: advance(saved, progress), ...(carry > 0 && { carry }) },
       records: Number(shares.reduce((sum, share) => sum + share, 0n)),
-      caughtUp: shares.every((share, index) => share === lags[index]),
+      caughtUp: outages.length === 0 && shares.every((share, index) => share === lags[index]),
     };
   }
 
   /** Stops at the goal, if there is one, so that a run ends however fast the producers are. */
   private lagOf({ from, stable, ...place }: Backlog): bigint {
+    if (from === undefined || typeof stable !== 'bigint') return 0n;
     const goal = this.goals === undefined ? stable : (this.goals.get(keyOf(place)) ?? from);
     const end = goal < stable ? goal : stable;
     return end > from ? end - from : 0n;
   }
 
-  private async backlogs(position: Position): Promise<Backlog[]> {
-    const { cluster } = this;
-    const partitions = await cluster.refresh(this.topics);
-    const saved = new Map<string, readonly string[]>();
-    for (const { name, id, offsets } of position.topics) {
-      if (isReplaced(id, cluster.topicId(name))) this.loss.replaced(name);
-      else saved.set(name, offsets);
-    }
-    const starts = await cluster.offsets(partitions, 'start');
-    const stables = await cluster.offsets(partitions, 'stable');
-    const backlogs: Backlog[] = [];
-    for (const [index, place] of partitions.entries()) {
-      const [start, stable] = [starts[index]!, stables[index]!];
-      let from = BigInt(saved.get(place.topic)?.[place.partition] ?? start);
-      if (from < start) {
-        this.loss.deleted(place, from, start);
-        from = start;
-      } else if (from > stable) {
-        // A new leader's stable offset can lag for a moment, but not its end.
-        const [end] = (await cluster.offsets([place], 'end')) as [bigint];
-        if (from > end) {
-          this.loss.truncated(place, end, from);
-          from = stable;
-        }
-      }
-      backlogs.push({ ...place, from, stable });
-    }
-    return backlogs;
+  /** Partitions that are between leaders sit a batch out, so that the others go on. One batch is not worth a warning. */
+  private mindOutages(outages: readonly MillraceError[], partitions: number): void {
+    const { cluster, logger } = this.around;
+    const [first, lasting] = [outages[0], this.hadOutage];
+    this.hadOutage = first !== undefined;
+    if (first === undefined) return;
+    if (outages.length === partitions || this.pace.untilCaughtUp) throw cluster.doubting(first);
+    cluster.widen();
+    if (!lasting || performance.now() < this.nextWarning) return;
+    this.nextWarning = performance.now() + WARN_EVERY_MS;
+    const code = 'KAFKA_PARTITION_UNAVAILABLE';
+    logger.warn(
+      { code },
+      `${code}: Waiting for ${outages.length} of ${partitions} partitions, and reading the rest. ${first.what}`,
+    );
   }
 
-  private advance(position: Position, ranges: readonly (TopicPartition & { until: string })[]): Position {
-    const read = this.topics.map((name) => {
-      const old = position.topics.find((topic) => topic.name === name);
-      const id = this.cluster.topicId(name) ?? old?.id;
-      // A broker with stale metadata may list fewer partitions than have been read.
-      const offsets = isReplaced(old?.id, id) ? [] : [...(old?.offsets ?? [])];
-      for (const { topic, partition, until } of ranges) if (topic === name) offsets[partition] = until;
-      return { name, id, offsets };
-    });
-    return { topics: [...read, ...position.topics.filter(({ name }) => !this.topics.includes(name))] };
+  private mindEmptiness(partitions: number): void {
+    const { logger, selection } = this.around;
+    const code = 'KAFKA_NO_TOPICS';
+    if (partitions === 0 && this.hadPartitions) {
+      logger.warn(
+        { code },
+        `${code}: No topic that this user may describe matches ${selection.description}. Waiting for one.`,
+      );
+    }
+    this.hadPartitions = partitions > 0;
   }
-}
-
-export function isReplaced(savedId: string | undefined, currentId: string | undefined): boolean {
-  return savedId !== undefined && currentId !== undefined && savedId !== currentId;
 }

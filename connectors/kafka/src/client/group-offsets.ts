@@ -1,0 +1,71 @@
+import { groupBy } from '../protocol/group-by.js';
+import type { TopicPartition } from '../record.js';
+import type { Cluster } from './cluster.js';
+
+/** The next offset that a consumer group is to read in one partition. */
+export interface GroupOffset extends TopicPartition {
+  readonly offset: bigint;
+  readonly metadata?: string;
+}
+
+/** Who commits. Kafka takes an outsider's commit only while the group has no members. */
+export interface Committer {
+  readonly generation: number;
+  readonly memberId: string;
+}
+
+const OUTSIDER: Committer = { generation: -1, memberId: '' };
+
+/** For a refusal, `innermost(error)` has Kafka's `type` and `code`. Call `refresh` first, here and below. */
+export async function commitOffsets(
+  cluster: Cluster,
+  groupId: string,
+  offsets: readonly GroupOffset[],
+  { generation, memberId }: Committer = OUTSIDER,
+): Promise<void> {
+  const topics = [...groupBy(offsets, ({ topic }) => topic)].map(([topic, own]) => ({
+    topic,
+    partitions: own.map(({ partition, offset, metadata = '' }) => ({ partition, offset: String(offset), metadata })),
+  }));
+  const coordinator = await cluster.coordinatorOf('group', groupId);
+  await cluster.withBroker(coordinator, `commit offsets to the group '${groupId}'`, (broker) =>
+    broker.offsetCommit({ groupId, groupGenerationId: generation, memberId, topics }),
+  );
+}
+
+/** Leaves out the partitions for which the group has no offset. */
+export async function fetchOffsets(
+  cluster: Cluster,
+  groupId: string,
+  partitions: readonly TopicPartition[],
+): Promise<GroupOffset[]> {
+  // To Kafka, no topic means every topic.
+  if (partitions.length === 0) return [];
+  const topics = [...groupBy(partitions, ({ topic }) => topic)].map(([topic, own]) => ({
+    topic,
+    partitions: own.map(({ partition }) => ({ partition })),
+  }));
+  const coordinator = await cluster.coordinatorOf('group', groupId);
+  const { responses } = await cluster.withBroker(coordinator, `read the offsets of the group '${groupId}'`, (broker) =>
+    broker.offsetFetch({ groupId, topics }),
+  );
+  return responses
+    .flatMap(({ topic, partitions: own }) =>
+      own.map(({ partition, offset, metadata }) => ({
+        topic,
+        partition,
+        offset: BigInt(offset),
+        metadata: metadata ?? '',
+      })),
+    )
+    .filter(({ offset }) => offset >= 0n);
+}
+
+/** A group that does not exist has none. */
+export async function countMembers(cluster: Cluster, groupId: string): Promise<number> {
+  const coordinator = await cluster.coordinatorOf('group', groupId);
+  const { groups } = await cluster.withBroker(coordinator, `describe the group '${groupId}'`, (broker) =>
+    broker.describeGroups({ groupIds: [groupId] }),
+  );
+  return groups[0]?.members.length ?? 0;
+}
