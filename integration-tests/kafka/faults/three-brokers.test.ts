@@ -59,13 +59,13 @@ test('both sources, and the offsets of groups, outlive a broker that leads and c
   const topic = await cluster.createTopic('read');
   const witness = await startWitness(cluster.direct, topic);
   const common = { brokers: cluster.proxied, topics: [topic], startAt: 'earliest' } as const;
-  const direct = readerOf(kafkaSource({ ...common, clientId: 'direct', groupId: 'direct' }));
+  const direct = readerOf(kafkaSource({ ...common, clientId: 'direct', commitToGroup: 'direct' }));
   const member = readerOf(kafkaReceiverSource({ ...common, groupId: 'member', sessionTimeout: '6s' }));
   const bothPass = (count: number) =>
     waitFor(`${count} records`, () => (witness.check(), [direct, member].every((it) => it.numbers().length >= count)));
   await Promise.all([direct.ssc.start(), member.ssc.start()]);
   await bothPass(500);
-  const predecessor = readerOf(kafkaSource({ ...common, groupId: 'handover' }));
+  const predecessor = readerOf(kafkaSource({ ...common, commitToGroup: 'handover' }));
   await predecessor.ssc.runUntilCaughtUp();
 
   const leaders = () => cluster.leadersOf(topic);
