@@ -73,7 +73,8 @@ describe('store', () => {
   ])('keeps %s as they were, in small stores and large', async (_, make) => {
     const { run, batch } = await byHand();
     const spoil = (value: any) => {
-      if (typeof value === 'object') for (const key of Object.keys(value)) (spoil(value[key]), (value[key] = 0));
+      if (typeof value === 'object') for (const key of Object.keys(value)) value[key] = spoil(value[key]);
+      return 0;
     };
     for (const times of [1, 300]) {
       const records = range(times).flatMap<unknown>(make);
@@ -143,6 +144,13 @@ describe('back pressure', () => {
     expect(await batch()).toEqual([1, 2, 3]);
   });
 
+  test('a drain writes at once what a low maxRate had cut into many blocks', async () => {
+    const { run, intake, batch, written } = await byHand({}, { maxRate: 1 });
+    for (const n of range(1000)) run.store([n], { position: n < 900 ? n : undefined });
+    await intake.drain();
+    expect([written.length, run.position, await batch()]).toEqual([1, 899, range(1000)]);
+  });
+
   test('takes one store that is larger than every bound', async () => {
     const { run, batch } = await byHand({}, { maxBacklogBytes: 10, maxPendingBytes: 10 });
     await run.store(range(10_000));
@@ -157,6 +165,13 @@ describe('back pressure', () => {
     await expect(plan()).rejects.toMatchObject({ code: 'RECEIVER_OVERRUN' });
     await intake.close();
     expect((await byHand({}, {}, blobs)).run.position).toBe(5);
+  });
+
+  test('counts the memory of many tiny blocks', async () => {
+    const { run } = await byHand({}, { maxRate: 1, maxPendingBytes: 100_000 });
+    let calls = 0;
+    while (!run.signal.aborted) run.store([++calls]);
+    expect(calls).toBeLessThan(100);
   });
 
   test('stops a receiver that stores without end in onStop', async () => {

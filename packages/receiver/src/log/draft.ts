@@ -52,3 +52,12 @@ export class Draft {
     this.loose = [];
   }
 }
+
+export function blockOf(drafts: readonly Draft[]): BlockContent {
+  const parts = drafts.map((draft) => draft.take());
+  return {
+    segments: parts.flatMap(({ segments }) => segments),
+    weight: parts.reduce((sum, { weight }) => sum + weight, 0),
+    position: parts.findLast(({ position }) => position !== undefined)?.position,
+  };
+}

@@ -3,12 +3,14 @@ import { asFailure, overrun } from '../errors.js';
 import type { Settings } from '../options.js';
 import type { StoreOptions } from '../receiver.js';
 import { capture } from './capture.js';
-import { Draft } from './draft.js';
+import { blockOf, Draft } from './draft.js';
 import { Gate } from './gate.js';
 import type { Log } from './log.js';
 import { refusal } from './receipt.js';
 
 const BLOCK_BYTES = 2 * 1024 * 1024;
+/** About what the heap spends on each. At a low `maxRate` every record has one. */
+const DRAFT_OVERHEAD = 1024;
 const BLOCKS_A_SECOND_AT_MAX_RATE = 10;
 /** A receiver that never leaves the microtask queue keeps timers from firing, so it is told to pause after this long. */
 const LEAST_OVERDUE_MS = 100;
@@ -134,6 +136,7 @@ export class Writer {
     const draft = new Draft((awaited) => this.hurry(awaited));
     draft.due = this.gate.lifted;
     this.queue.push(draft);
+    this.pending += DRAFT_OVERHEAD;
     if (last === undefined) this.advance();
     return draft;
   }
@@ -151,23 +154,32 @@ export class Writer {
 
   private async writeNext(): Promise<void> {
     // It may have been let through for a position alone, and have gained records since.
-    if (this.gate.wait(this.queue[0]!.hasRecords) === 0) await this.write(this.queue.shift()!);
+    if (this.gate.wait(this.queue[0]!.hasRecords) === 0) await this.write(this.dequeue());
     this.writing = undefined;
     this.busy = false;
     this.advance();
   }
 
-  private async write(draft: Draft): Promise<void> {
-    this.writing = draft;
+  /** Drafts that were kept small for pacing are joined at a stop, which could not wait for a write of each. */
+  private dequeue(): Draft[] {
+    let count = 1;
+    for (let bytes = this.queue[0]!.bytes; this.gate.lifted && bytes < BLOCK_BYTES && count < this.queue.length;) {
+      bytes += this.queue[count++]!.bytes;
+    }
+    return this.queue.splice(0, count);
+  }
+
+  private async write(drafts: readonly Draft[]): Promise<void> {
+    this.writing = drafts.at(-1);
     try {
-      this.gate.pass(draft.weight);
-      const block = draft.take();
-      if (draft.hasRecords || !this.repeats(block.position)) await this.log.append(block);
-      this.finish(draft);
+      const block = blockOf(drafts);
+      this.gate.pass(block.weight);
+      if (block.segments.length > 0 || !this.repeats(block.position)) await this.log.append(block);
+      for (const draft of drafts) this.finish(draft);
     } catch (error) {
       const failure = asFailure(this.name, error);
       void this.refuse(failure);
-      for (const lost of [draft, ...this.queue.splice(0)]) this.finish(lost, failure);
+      for (const lost of [...drafts, ...this.queue.splice(0)]) this.finish(lost, failure);
     }
   }
 
@@ -178,7 +190,7 @@ export class Writer {
   }
 
   private finish(draft: Draft, failure?: MillraceError): void {
-    this.pending -= draft.bytes;
+    this.pending -= draft.bytes + DRAFT_OVERHEAD;
     draft.settled = true;
     if (failure === undefined) draft.resolve();
     else draft.reject(failure);
