@@ -36,7 +36,9 @@ test('a sole member counts each record once, wherever it is killed', async () =>
     expect(signal, `${fault}\n${log}`).toBe('SIGKILL');
     if (round === 2) expect(await group.committed()).not.toEqual([20, 10]);
   }
-  expect((await count(group)).values).toEqual(numbers(0, 70));
+  const { values, log } = await count(group);
+  expect(values).toEqual(numbers(0, 70));
+  expect(log).not.toMatch(/warn/i);
   expect([await group.committed(), await group.members()]).toEqual([[40, 30], 0]);
 });
 
@@ -61,4 +63,19 @@ test('a member that is dropped for blocking the event loop doubles nothing, and 
   expect(values).toEqual(numbers(0, 3));
   expect(log.match(/gives this member/g)).toHaveLength(2);
   expect(Number(/KAFKA_SESSION_EXTENDED.* is now (\d+) ms/.exec(log)?.[1])).toBeGreaterThanOrEqual(21_000);
+});
+
+test('a process that takes the checkpoint over takes its place in the group too', async () => {
+  const { send, member, members } = await scratchGroup();
+  const [old, successor] = [member(), member()];
+  await send(['0']);
+  await old.ssc.start();
+  await eventually(old.values).toEqual(['0']);
+  // Until its batch is committed, the successor would run it again.
+  await new Promise((resolve) => old.ssc.on('batchCompleted', resolve));
+  await successor.ssc.start();
+  await send(['1']);
+  await expect(old.ssc.awaitTermination()).rejects.toMatchObject({ code: 'FENCED' });
+  await eventually(successor.values).toEqual(['1']);
+  expect([old.values(), await members()]).toEqual([['0'], 1]);
 });

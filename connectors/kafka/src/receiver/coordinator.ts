@@ -93,7 +93,8 @@ export class Coordinator {
       topic,
       partitions: own.map((it) => ({ partition: it.partition, offset: String(it.offset), metadata: markOf(it) })),
     }));
-    return this.whileSeated('commit offsets to', false, async (broker) => {
+    const doing = `commit offsets of ${topics.map(({ topic }) => topic).join(', ')} to`;
+    return this.whileSeated(doing, false, async (broker) => {
       await broker.offsetCommit({ groupId: this.groupId, groupGenerationId: generation, memberId, topics });
       return true;
     });

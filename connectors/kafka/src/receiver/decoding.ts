@@ -16,11 +16,6 @@ export function decoding<Key, Value>(
   signal: AbortSignal,
 ): SourceConnection<KafkaRecord<Key, Value>> {
   const scans = new Map<string, Scan>();
-  async function endScans(): Promise<void> {
-    const open = [...scans.values()];
-    scans.clear();
-    await Promise.all(open.map((scan) => scan.end()));
-  }
   return {
     firstPosition: () => log.firstPosition(),
     plan: (position, limit) => log.plan(position, limit),
@@ -28,14 +23,14 @@ export function decoding<Key, Value>(
     locate: (_split, _index, record) => placeOf(record, record.offset),
     async original(split, index, record): Promise<RawRecord> {
       const name = JSON.stringify(split);
-      if (index < (scans.get(name)?.index ?? Infinity)) {
-        await endScans();
-        scans.set(name, new Scan(decode(log, split, RAW)));
-      }
+      if (index < (scans.get(name)?.index ?? Infinity)) scans.set(name, new Scan(decode(log, split, RAW)));
       return rawOf(await scans.get(name)!.find(index, record));
     },
-    committed: (position) => endScans().then(() => log.committed?.(position)),
-    close: () => endScans().then(() => log.close()),
+    async committed(position) {
+      scans.clear();
+      await log.committed?.(position);
+    },
+    close: () => log.close(),
   };
 }
 
@@ -75,9 +70,5 @@ class Scan {
       const raw = this.chunk[this.at - this.chunkStart]!;
       if (raw.offset === offset && raw.partition === partition && raw.topic === topic) return raw;
     }
-  }
-
-  async end(): Promise<void> {
-    await this.chunks.return(undefined);
   }
 }
