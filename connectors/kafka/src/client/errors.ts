@@ -17,16 +17,17 @@ export function innermost(error: unknown): KafkajsError {
 
 /** By the kind of resource that Kafka refused. */
 const GRANTS: Record<string, string | undefined> = {
-  TOPIC_AUTHORIZATION_FAILED:
-    'Grant it Describe on the topic, with Read to read it or commit its offsets, Write to write it, Create to make it, ' +
-    'and DescribeConfigs to check its settings.',
-  GROUP_AUTHORIZATION_FAILED: 'Grant it Read and Describe on the group.',
+  TOPIC_AUTHORIZATION_FAILED: 'Grant it Read on the topic to read it or commit its offsets, or Write to write it.',
+  GROUP_AUTHORIZATION_FAILED:
+    'Grant it Read on the group to join it or commit to it, or just Describe to start from it.',
   TRANSACTIONAL_ID_AUTHORIZATION_FAILED: 'Grant it Write and Describe on the transactional id, or on a prefix of it.',
   CLUSTER_AUTHORIZATION_FAILED:
     'Grant it the right on the cluster: IdempotentWrite to write (before Kafka 2.8), or Create to make a topic.',
 };
 
 const TLS_FAULT = /^(ERR_TLS_|ERR_SSL_|ERR_OSSL_|CERT_|UNABLE_TO_|SELF_SIGNED_|DEPTH_ZERO_|INVALID_(CA|PURPOSE))/;
+/** Alerts that the broker sends, so they are about our certificate. */
+const CERTIFICATE_REFUSED = /ALERT_.*(CERTIFICATE|UNKNOWN_CA|HANDSHAKE_FAILURE)/;
 /** kafkajs reports a connection that is lost during a login as a failed login, and keeps only these words of it. */
 const LOGIN_CUT_SHORT =
   /failed: (Connection (error|timeout|closed)|Closed connection|Not connected|Request .* timed out)/;
@@ -40,13 +41,16 @@ export function translate(
 ): MillraceError {
   if (error instanceof MillraceError) return error;
   const cause = innermost(error);
+  if (cause instanceof MillraceError) return cause;
   const { name, type = '', message, broker } = cause;
   const address = broker ?? seeds.join(', ');
   const socketError = socketFailures.get(address);
 
   if (socketError !== undefined && TLS_FAULT.test(socketError.code ?? '')) {
     const what = `TLS with Kafka at ${address} failed: ${socketError.message.trim()}`;
-    const fix = "Check that this port speaks TLS, and pass the broker's certificate authority as ssl: { ca }.";
+    const fix = CERTIFICATE_REFUSED.test(socketError.code ?? '')
+      ? 'The broker ended the handshake. If it asks for a client certificate, pass one that it trusts as ssl: { cert, key }.'
+      : "Check that this port speaks TLS, and pass the broker's certificate authority as ssl: { ca }.";
     return new MillraceError('KAFKA_TLS_FAILED', what, { fix });
   }
   if ((name === 'KafkaJSSASLAuthenticationError' && !LOGIN_CUT_SHORT.test(message)) || type.includes('SASL')) {

@@ -1,5 +1,6 @@
 import { createRequire } from 'node:module';
 import kafkajs, { type ISocketFactory } from 'kafkajs';
+import { saslForKafkajs } from './bearer-token.js';
 import { named } from './error-codes.js';
 import type { ClusterOptions } from './options.js';
 import type { Metadata } from '../protocol/metadata.js';
@@ -28,6 +29,8 @@ interface RequestQueue {
 }
 
 interface Connection {
+  /** In milliseconds. Zero if the login does not expire. */
+  sessionLifetime: { toNumber(): number };
   requestQueue: RequestQueue;
   send(exchange: { request: object; response: object; requestTimeout?: number }): Promise<Buffer>;
 }
@@ -83,8 +86,7 @@ export function createBrokerPool(
   const kafka = new kafkajs.Kafka({
     brokers: [seed],
     ssl,
-    // kafkajs would store the credentials' authenticator in the user's object, and so in every later copy of it.
-    sasl: sasl && { ...sasl },
+    sasl: sasl && saslForKafkajs(sasl),
     clientId,
     socketFactory,
     connectionTimeout: 5000,
@@ -146,6 +148,15 @@ function repair(pool: ConnectionPool): ConnectionPool {
       if (requestQueue.pending.length > 0) schedule();
     };
     requestQueue.scheduleRequestTimeoutCheck = () => checkTimeoutsEverySecond(requestQueue);
+  }
+  // kafkajs renews a login at every request in its last 10 s, but a broker refuses a renewal within a second of the last.
+  // A login that is too short for that runs out, and the lost connection is an outage.
+  for (const connection of pool.pool) {
+    const get = (): number => {
+      const lifetime = connection.sessionLifetime.toNumber();
+      return Math.min(10_000, Math.floor(lifetime / 2), lifetime - 1100);
+    };
+    Object.defineProperty(connection, 'reauthenticationThreshold', { get });
   }
   // Two requests that find a connection closed would each open a socket for it, and mix their replies.
   const connect = pool.getConnection.bind(pool);
