@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { scratchDirectory } from '../../test-support/scratch.js';
+import { kafkaIsAtLeast } from '../services/kafka-version.js';
 import { crashInFirstBatch, drained, failureOf } from './support/pipelines.js';
 import { numbers, writableTopic } from './support/topics.js';
 
@@ -52,7 +53,15 @@ describe('a loss stops the pipeline until it is told to skip', () => {
     await send(['old', 'old']);
     await firstRun(topic, checkpoint);
     await makeAgain();
+    if (!kafkaIsAtLeast('2.8')) {
+      // With no topic ids, it is noticed only while the new log is the shorter.
+      expect((await failureOf(topic, {}, { checkpoint })).code).toBe('KAFKA_LOG_TRUNCATED');
+      await send(numbers(0, 5));
+      expect((await drained(topic, {}, { checkpoint })).values().slice(-3)).toEqual(numbers(2, 5));
+      return;
+    }
     await send(numbers(0, 5));
+    expect((await failureOf(topic, {}, { checkpoint })).what).toMatch(/held in partition 0 from offset [02] is lost/);
     await expectLoss(topic, checkpoint, `KAFKA_TOPIC_REPLACED: The topic '${topic}'`, numbers(0, 5));
   });
 

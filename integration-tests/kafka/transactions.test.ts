@@ -39,6 +39,13 @@ test("every range of a log with interleaved transactions holds what Java's consu
     expect(read, `from ${from}`).toEqual(untils.map((until) => java[from]!.filter((pair) => parseInt(pair) < until)));
   }
 
+  for (let offset = 0; offset <= end; offset++) {
+    const { connection, read } = await opened(topic, { startAt: { offsets: [{ topic, partition: 0, offset }] } });
+    const { splits } = await connection.plan(await connection.firstPosition(), end);
+    expect(pairs(await read(splits[0])), `resumed at ${offset}`).toEqual(java[offset] ?? []);
+    await connection.close();
+  }
+
   const oneByOne = await drained(topic, {}, { maxRecordsPerBatch: 1, batchInterval: 1 });
   expect(oneByOne.batches).toHaveLength(end);
   expect(pairs(oneByOne.records())).toEqual(java[0]);

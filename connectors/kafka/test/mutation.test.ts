@@ -1,15 +1,42 @@
 import { gzipSync } from 'node:zlib';
-import * as zstd from '@bokuweb/zstd-wasm';
 import { bytes } from '@millrace/core';
+import { crc32c } from '@node-rs/crc32';
 import { compressFrameSync } from 'lz4-napi';
 import { compressSync } from 'snappy';
-import { beforeAll, expect, test } from 'vitest';
+import { beforeAll, beforeEach, expect, test, vi } from 'vitest';
 import { seededRandom } from '../../../test-support/scratch.js';
+import { int32, Reader } from '../src/protocol/wire.js';
+import { zstdLibrary } from '../src/protocol/zstd.js';
 import { batch, type RecordPlan } from './support/batches.js';
 import { readerOf } from './support/fake-log.js';
 
-beforeAll(() => zstd.init());
+/** The most that snappy was asked to allocate: pages that are never written to do not show in the process's size. */
+const largest = vi.hoisted(() => ({ bytes: 0 }));
+const note = (bytes: number) => void (largest.bytes = Math.max(largest.bytes, bytes));
 
+vi.mock('snappy', async (original) => {
+  const real = await original<typeof import('snappy')>();
+  const uncompressSync: typeof real.uncompressSync = (block, options) => {
+    note(new Reader(block as Buffer).unsignedVarint());
+    return real.uncompressSync(block, options);
+  };
+  return { ...real, uncompressSync };
+});
+
+beforeAll(async () => void (zstd = await zstdLibrary()));
+let zstd: Awaited<ReturnType<typeof zstdLibrary>>;
+
+/** Memory outside the heap counts WebAssembly's, which never shrinks, and the peak counts whatever was written to. */
+beforeEach(() => {
+  const [external, peak] = [process.memoryUsage().external, process.resourceUsage().maxRSS];
+  return () => {
+    expect(largest.bytes).toBeLessThan(2 ** 20);
+    expect(process.memoryUsage().external - external).toBeLessThan(100 * 2 ** 20);
+    expect((process.resourceUsage().maxRSS - peak) * 1024).toBeLessThan(128 * 2 ** 20);
+  };
+});
+
+const XERIAL = Buffer.from('82534e41505059000000000100000001', 'hex');
 const ROUNDS = 1000;
 const RECORDS: RecordPlan[] = [
   { key: 'k', value: 'x'.repeat(70), timestampDelta: 2 ** 20 },
@@ -41,6 +68,7 @@ test.each<[string, number, (plain: Buffer) => Uint8Array]>([
   ['plain', 0, (plain) => plain],
   ['gzip', 1, gzipSync],
   ['snappy', 2, compressSync],
+  ['snappy in blocks', 2, (plain) => Buffer.concat([XERIAL, int32(compressSync(plain).length), compressSync(plain)])],
   ['lz4', 3, compressFrameSync],
   ['zstd', 4, (plain) => zstd.compress(plain, 1)],
 ])('damaged %s records under a good checksum are read or refused clearly', async (_name, attributes, compress) => {
@@ -62,4 +90,17 @@ test('a batch that is damaged anywhere from its format byte on is always refused
     const untouched = damaged.subarray(0, whole.length).equals(whole);
     expect(await outcomeOf(damaged)).toBe(untouched ? 'read' : 'KAFKA_LOG_UNREADABLE');
   }
+});
+
+test('a batch whose header is damaged, under a good checksum, is read, refused clearly or fetched again', async () => {
+  const random = seededRandom(10);
+  const whole = batch(0, RECORDS);
+  const outcomes = new Set();
+  for (let round = 0; round < 3 * ROUNDS; round++) {
+    const damaged = Buffer.concat([mutate(whole.subarray(0, 61), random), whole.subarray(61)]);
+    damaged.writeUInt32BE(crc32c(damaged.subarray(21)), 17);
+    const outcome = await outcomeOf(damaged);
+    outcomes.add(outcome.retryable === true ? outcome.code : outcome);
+  }
+  expect(outcomes).toEqual(new Set(['read', 'KAFKA_LOG_UNREADABLE', 'KAFKA_REQUEST_FAILED']));
 });

@@ -1,6 +1,7 @@
 import { json } from '@millrace/core';
 import { kafkaSource } from '@millrace/kafka';
 import { expect, test } from 'vitest';
+import { Selection } from '../src/source/selection.js';
 
 const sourceWith = (changes: object) => () =>
   kafkaSource({ brokers: ['localhost:9092'], topics: ['orders'], startAt: 'earliest', ...changes });
@@ -29,6 +30,17 @@ test.each<[string, unknown]>([
   ['topics', ['two words']],
   ['topics', ['..']],
   ['topics', [/orders/]],
+  ['topics', {}],
+  ['topics', { orders: [] }],
+  ['topics', { orders: [-1] }],
+  ['startAt', { timestamp: new Date(NaN) }],
+  ['startAt', { timestamp: -1 }],
+  ['startAt', { timestamp: 1, group: 'g' }],
+  ['startAt', { group: 'g', otherwise: 'skip' }],
+  ['startAt', { offsets: [{ topic: 'orders', partition: 0, offset: 2 ** 53 }] }],
+  ['startAt', { offsets: [1, 2].map((offset) => ({ topic: 'orders', partition: 0, offset })) }],
+  ['maxRatePerPartition', 0],
+  ['commitToGroup', ''],
   ['startAt', 'beginning'],
   ['value', json],
   ['key', 'text'],
@@ -60,4 +72,15 @@ test('the description ignores order and repeats, and holds no secret', () => {
 test('a mechanism with no password needs none', () => {
   const sasl = { mechanism: 'oauthbearer', oauthBearerProvider: async () => ({ value: 'token' }) };
   expect(sourceWith({ sasl })().kind).toBe('kafka');
+});
+
+test('a pattern and explicit partitions have stable descriptions', () => {
+  expect(sourceWith({ topics: /^orders-/gi })().description).toBe('/^orders-/i on localhost:9092');
+  expect(sourceWith({ topics: { b: [10, 2, 2], a: [0] } })().description).toBe('a[0], b[2,10] on localhost:9092');
+});
+
+test("a pattern never matches the sink's ledger, which can still be listed", () => {
+  const ledger = '__millrace_ledger';
+  expect([/./, [ledger]].map((topics) => new Selection(topics).hasTopic(ledger))).toEqual([false, true]);
+  expect(new Selection(/./).hasTopic('__other')).toBe(true);
 });

@@ -1,22 +1,6 @@
 import { expect, test } from 'vitest';
-import { recordingLogger } from '../../../test-support/scratch.js';
-import type { Cluster } from '../src/client/cluster.js';
-import { DataLoss } from '../src/source/data-loss.js';
-import { Planner, type Position } from '../src/source/planner.js';
-import type { TopicPartition } from '../src/record.js';
-
-type Log = { start?: bigint; stable: bigint; end?: bigint };
-
-/** A planner for the topic 't', whose partitions the test may change between plans. */
-function plannerOf(logs: Log[], { policy = 'stop' as 'stop' | 'skip', untilCaughtUp = false, hasIds = true } = {}) {
-  const cluster = {
-    refresh: async () => logs.map((_, partition) => ({ topic: 't', partition })),
-    topicId: (topic: string) => (hasIds && topic === 't' ? 'id' : undefined),
-    offsets: async (places: TopicPartition[], edge: keyof Log) =>
-      places.map(({ partition }) => ({ start: 0n, end: logs[partition]!.stable, ...logs[partition] })[edge]),
-  };
-  return new Planner(cluster as unknown as Cluster, ['t'], new DataLoss(policy, recordingLogger()), untilCaughtUp);
-}
+import type { Position } from '../src/source/position.js';
+import { plannerOf, type Log } from './support/fake-cluster.js';
 
 const at = (...offsets: (number | bigint)[]): Position => ({
   topics: [{ name: 't', id: 'id', offsets: offsets.map(String) }],
@@ -93,4 +77,91 @@ test('offsets survive a broker that lists too few partitions or no id, and a top
   const other = { name: 'other', id: 'x', offsets: ['3'] };
   const plan = await plannerOf([{ stable: 2n }], { hasIds: false }).plan({ topics: [other, ...at(1, 6).topics] }, 10);
   expect(plan.position).toEqual({ topics: [...at(2, 6).topics, other] });
+});
+
+const inEpoch = (epoch: number, offset: number): Position => ({
+  topics: [{ ...at(offset).topics[0]!, epochs: [epoch] }],
+});
+
+test('stored positions keep their form, and one from before leader epochs is taken up', async () => {
+  const stored = JSON.parse('{"topics":[{"name":"t","id":"id","offsets":["3"]}]}');
+  const logs = [0, 1, 2].map(() => ({ stable: 9n, epoch: 4 }));
+  const plan = await plannerOf(logs, { topics: { t: [0, 2] }, perBatch: 2.5 }).plan(stored, 10);
+  expect(JSON.stringify(plan.position)).toBe(
+    '{"topics":[{"name":"t","id":"id","offsets":["5",null,"2"],"epochs":[4,null,4]}],"carry":0.5}',
+  );
+  expect(JSON.stringify(plan.splits[0])).toBe(
+    '{"topic":"t","topicId":"id","partition":0,"epoch":4,"from":"3","until":"5"}',
+  );
+});
+
+test.each([0.1, 1 / 3, 2.5, 7])(
+  'a rate of %d a batch is kept over many, and a plan can be repeated',
+  async (perBatch) => {
+    const planner = plannerOf([{ stable: 10_000n }, { stable: 2n }], { perBatch });
+    let position = at(0, 0);
+    for (let batch = 0; batch < 300; batch++) {
+      const plan = await planner.plan(position, 1000);
+      expect(await planner.plan(position, 1000)).toEqual(plan);
+      position = plan.position;
+    }
+    expect(position.topics).toEqual(at(Math.round(perBatch * 300), 2).topics);
+  },
+);
+
+test('a truncated log that has grown again is noticed by its epoch, and followed from where it was cut', async () => {
+  const logs = [{ stable: 20n, epoch: 2, epochEnd: 5n }];
+  await expect(plannerOf(logs).plan(inEpoch(1, 8), 100)).rejects.toThrow(/KAFKA_LOG_TRUNCATED.*offset 5.*reached 8/);
+  const plan = await plannerOf(logs, { policy: 'skip' }).plan(inEpoch(1, 8), 100);
+  expect(plan).toMatchObject({ splits: [{ from: '5', until: '20' }], position: inEpoch(2, 20) });
+  expect((await plannerOf(logs).plan(inEpoch(1, 5), 100)).splits).toMatchObject([{ from: '5' }]);
+});
+
+test('a planned range is read only as far as its epoch survives', async () => {
+  const logs = [{ stable: 20n, epoch: 2, epochEnd: 5n }];
+  const range = { topic: 't', partition: 0, epoch: 1, from: '3', until: '8' };
+  await expect(plannerOf(logs).surviving(range)).rejects.toThrow('KAFKA_LOG_TRUNCATED');
+  expect(await plannerOf(logs, { policy: 'skip' }).surviving(range)).toEqual({ ...range, epoch: 2, until: '5' });
+  expect(await plannerOf(logs, { policy: 'skip' }).surviving({ ...range, from: '5' })).toBeUndefined();
+});
+
+test.each<[string, Log[], Position]>([
+  ['a short log', [{ stable: 3n }], at(8)],
+  ['an earlier epoch', [{ stable: 30n, epoch: 1 }], inEpoch(2, 8)],
+  ['another topic id', [{ stable: 30n }], { topics: [{ name: 't', id: 'newer', offsets: ['8'] }] }],
+  ['no such topic', [], at(8)],
+])('%s on a broker that the others contradict is an outage, even with skip', async (_view, logs, position) => {
+  const planner = plannerOf(logs, { policy: 'skip', agreed: false, topics: /t/ });
+  await expect(planner.plan(position, 10)).rejects.toMatchObject({ retryable: true });
+  expect(planner.lines).toEqual([]);
+});
+
+test('partitions without a leader wait while the others are read, with one warning', async () => {
+  const logs: Log[] = [{ stable: 5n }, { stable: 9n, down: true }, { start: 4n, stable: 6n, down: true }];
+  const planner = plannerOf(logs);
+  let plan = await planner.plan(at(0, 2), 100);
+  expect([plan.position, plan.caughtUp, planner.lines]).toEqual([at(5, 2), false, []]);
+  for (let batch = 0; batch < 3; batch++) plan = await planner.plan(plan.position, 100);
+  expect(planner.lines).toEqual([expect.stringContaining('KAFKA_PARTITION_UNAVAILABLE: Waiting for 2 of 3')]);
+  await expect(plannerOf(logs, { untilCaughtUp: true }).plan(at(0), 9)).rejects.toMatchObject({ retryable: true });
+  await expect(plannerOf(logs.slice(1)).plan(at(0), 9)).rejects.toMatchObject({ retryable: true });
+  for (const log of logs) log.down = false;
+  expect(await planner.plan(plan.position, 100)).toMatchObject({ position: at(5, 9, 6), records: 9, caughtUp: true });
+});
+
+test.each([
+  [100, 'warns'],
+  [2, 'stops'],
+])('with %i of 5 records read, the deletion of a matched topic %s', async (limit, outcome) => {
+  const logs = [{ stable: 5n }];
+  const planner = plannerOf(logs, { topics: /t/ });
+  const { position } = await planner.plan(at(0), limit);
+  logs.pop();
+  if (outcome === 'stops')
+    return expect(planner.plan(position, 9)).rejects.toThrow(/DELETED.*partition 0 from offset 2/);
+  const after = await planner.plan((await planner.plan(position, 9)).position, 9);
+  expect(after.position).toEqual({ topics: [{ name: 't', id: 'id', offsets: ['5'], deleted: true }] });
+  expect(planner.lines.map((line) => line.split(':')[0])).toEqual(['warn KAFKA_TOPIC_DELETED', 'warn KAFKA_NO_TOPICS']);
+  logs.push({ stable: 9n });
+  await expect(planner.plan(after.position, 9)).rejects.toThrow('KAFKA_TOPIC_REPLACED');
 });

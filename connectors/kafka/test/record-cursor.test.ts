@@ -69,6 +69,7 @@ test.each(['key', 'value'])('a %s that cannot be decoded is named with its place
 test.each([
   ['counts more records than it has', batch(0, 1, { count: 2 ** 31 - 1 })],
   ['counts fewer records than it has', batch(0, 2, { count: 1 })],
+  ['has a record before its first offset', batch(5, [{ delta: -9 }], { lastDelta: 0 })],
   ['has a header with no name', batch(0, [{ headers: [[null, 'v']] }])],
   ['has a varint with no end', batch(0, 1, { transform: () => Buffer.alloc(20, 0x80) })],
   ['has a record longer than itself', batch(0, 1, { transform: (r) => Buffer.concat([varint(2 ** 40), r]) })],

@@ -17,6 +17,7 @@ export function readerOf(
       const reply = asked.push(offset) > replies.length ? {} : replies[asked.length - 1];
       return reply && { ...empty, ...(Buffer.isBuffer(reply) ? { records: reply } : reply) };
     },
+    confirm: async () => undefined,
     offsets: async (_places: unknown, edge: string) => [edge === 'start' ? start : end],
   };
   const logger = recordingLogger();
@@ -36,5 +37,5 @@ export function readerOf(
   }
   const offsets = async (from: number, until: number) =>
     (await chunks(from, until)).flat().map(({ offset }) => Number(offset));
-  return { asked, lines: logger.lines, open, chunks, offsets };
+  return { reader, asked, lines: logger.lines, open, chunks, offsets };
 }
