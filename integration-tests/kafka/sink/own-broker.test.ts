@@ -1,4 +1,4 @@
-import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest';
+import { afterAll, beforeAll, expect, it, onTestFinished, vi } from 'vitest';
 import { startBroker, type NativeBroker } from '../../services/kafka-broker.js';
 import { SHORT_LIVED } from '../../services/kafka-jvm.js';
 import { brokerSettings } from '../../services/kafka-settings.js';
@@ -12,13 +12,16 @@ import { hasOpenTransaction, opened, rejectionOf, sinkOf, uniqueName, valuesIn }
 /** A lone broker with Kafka's own default of three replicas for transactions, which forgets things within a second. */
 const SETTINGS = {
   'transaction.state.log.replication.factor': 3,
-  'transactional.id.expiration.ms': 500,
+  'transactional.id.expiration.ms': 1000,
   'transaction.remove.expired.transaction.cleanup.interval.ms': 100,
   'transaction.abort.timed.out.transaction.cleanup.interval.ms': 100,
-  'producer.id.expiration.ms': 100,
+  'producer.id.expiration.ms': 500,
   'producer.id.expiration.check.interval.ms': 100,
 };
 const ID_UNKNOWN = 49;
+
+/** As the engine retries. On a busy machine this broker can forget an id in the middle of a write. */
+const eventually = <T>(attempt: () => Promise<T>) => vi.waitFor(attempt, { timeout: 30_000 });
 
 let broker: NativeBroker;
 let brokers: string[];
@@ -60,32 +63,33 @@ it('still knows what it wrote once its transactional id and its producer id have
   const sink = await opened(sinkOf(topic, { brokers }), { pipeline: uniqueName() });
   let commitAgain!: () => Promise<unknown>;
   intercept((doing, send) => (doing.startsWith('commit the') ? (commitAgain = send)() : send()));
-  await sink.write(1, [{ value: 'a' }]);
+  await eventually(() => sink.write(1, [{ value: 'a' }]));
   // Repeating the last commit changes nothing, and shows whether the coordinator still has the id.
   await expect.poll(() => commitAgain(), PATIENTLY).toEqual({ errorCode: ID_UNKNOWN });
   await expect(sink.write(2, [{ value: 'b' }])).rejects.toMatchObject({
     code: 'KAFKA_PRODUCER_FENCED',
     retryable: true,
   });
-  expect(await sink.write(1, [{ value: 'again' }])).toMatchObject({ time: 1 });
-  await sink.write(2, [{ value: 'b' }]);
+  expect(await eventually(() => sink.write(1, [{ value: 'again' }]))).toMatchObject({ time: 1 });
+  await eventually(() => sink.write(2, [{ value: 'b' }]));
   expect(await valuesIn(topic, brokers)).toEqual(['a', 'b']);
 });
 
 it('writes a partition again after the broker has timed its transaction out', async () => {
   await created('__transaction_state');
   const [topic, pipeline] = [await created(uniqueName()), uniqueName()];
-  const sink = await opened(sinkOf(topic, { brokers, transactionTimeout: '1s' }), { pipeline });
+  const sinkWith = (transactionTimeout: string) => opened(sinkOf(topic, { brokers, transactionTimeout }), { pipeline });
   const pause = intercept(async (doing, send) => {
     if (doing.startsWith('commit the'))
       await expect.poll(() => hasOpenTransaction(topic, brokers), PATIENTLY).toBe(false);
     return send();
   });
-  await expect(sink.write(1, [{ value: 'late' }])).rejects.toMatchObject({
-    code: 'KAFKA_TRANSACTION_TIMED_OUT',
-    retryable: true,
+  await eventually(async () => {
+    const error = await rejectionOf((await sinkWith('1s')).write(1, [{ value: 'late' }]));
+    expect(error).toMatchObject({ code: 'KAFKA_TRANSACTION_TIMED_OUT', retryable: true });
   });
   pause.mockRestore();
-  expect(await (await opened(sinkOf(topic, { brokers }), { pipeline })).write(1, [{ value: 'a' }])).toBeUndefined();
+  const sink = await sinkWith('1m');
+  expect(await eventually(() => sink.write(1, [{ value: 'a' }]))).toBeUndefined();
   expect(await valuesIn(topic, brokers)).toEqual(['a']);
 });

@@ -1,4 +1,5 @@
 import type { TopicPartition } from '../record.js';
+import { groupBy } from './group-by.js';
 import { int16, int32, Reader, string, type Request } from './wire.js';
 
 /** Version 7 is the first that carries zstd. Version 8 (Kafka 2.4) differs only in that it says which record it refused. */
@@ -28,14 +29,11 @@ export function byTopic<Item extends TopicPartition>(
   items: readonly Item[],
   fields: (item: Item) => Buffer[],
 ): Buffer[] {
-  const topics = new Map<string, Buffer[][]>();
-  for (const item of items) {
-    if (!topics.has(item.topic)) topics.set(item.topic, []);
-    topics.get(item.topic)!.push([int32(item.partition), ...fields(item)]);
-  }
+  const topics = [...groupBy(items, ({ topic }) => topic)];
+  const partitionsOf = (own: Item[]): Buffer[] => own.flatMap((item) => [int32(item.partition), ...fields(item)]);
   return [
-    int32(topics.size),
-    ...[...topics].flatMap(([topic, own]) => [string(topic), int32(own.length), ...own.flat()]),
+    int32(topics.length),
+    ...topics.flatMap(([topic, own]) => [string(topic), int32(own.length), ...partitionsOf(own)]),
   ];
 }
 

@@ -103,7 +103,8 @@ export class Delivery {
     } else if (RECORD_AT_FAULT.includes(errorCode)) {
       throw this.refused(batch, errorCode, refusedIndex);
     } else {
-      throw refusal(errorCode, `write to ${placeOf(queue)}`, { topic, transactionalId: this.channel.transactionalId });
+      const subject = { topic, transactionalId: this.channel.transactionalId };
+      throw this.link.cluster.doubting(refusal(errorCode, `write to ${placeOf(queue)}`, subject));
     }
   }
 

@@ -57,7 +57,7 @@ export async function prepareLedgerTopic(link: Link, settings: Settings, logger:
 async function exists(link: Link, topic: string): Promise<boolean> {
   try {
     await link.refresh(topic);
-    return link.partitionCount(topic) > 0;
+    return true;
   } catch (error) {
     if (hasCode(error, 'KAFKA_TOPIC_MISSING')) return false;
     if (!hasCode(error, 'KAFKA_NOT_ALLOWED')) throw error;

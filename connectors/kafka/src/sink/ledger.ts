@@ -101,8 +101,8 @@ export class Ledger {
       if (answer!.errorCode !== CODE.NONE) await link.refresh();
       return answer!;
     });
-    if (errorCode !== CODE.NONE) throw refusal(errorCode, `write to the ledger topic '${place.topic}'`, place);
-    return baseOffset;
+    if (errorCode === CODE.NONE) return baseOffset;
+    throw link.cluster.doubting(refusal(errorCode, `write to the ledger topic '${place.topic}'`, place));
   }
 
   private async readOn(end: bigint): Promise<void> {

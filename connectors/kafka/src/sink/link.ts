@@ -1,5 +1,4 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { MillraceError } from '@millrace/core';
 import { Cluster } from '../client/cluster.js';
 import { sendRaw } from '../client/kafkajs-internals.js';
 import type { ClusterOptions } from '../client/options.js';
@@ -14,7 +13,7 @@ const PATIENCE = 5000;
 
 /** The sink's way to a cluster. It outlives the engine's signal, so that an open transaction can still be aborted. */
 export class Link {
-  private readonly counts = new Map<string, number>();
+  private topics: readonly string[] = [];
 
   private constructor(
     readonly cluster: Cluster,
@@ -45,22 +44,17 @@ export class Link {
 
   /** Learns the partitions and leaders of this topic, if one is given, and of every earlier one. */
   async refresh(topic?: string): Promise<void> {
-    const topics = [...new Set([...this.counts.keys(), ...(topic === undefined ? [] : [topic])])];
-    const places = await this.cluster.refresh(topics).catch((error: unknown) => {
-      if (hasCode(error, 'KAFKA_NOT_ALLOWED') && topic !== undefined) {
-        throw notAllowed(`see the topic '${topic}'`, 'Write on that topic');
-      }
-      if (!hasCode(error, 'KAFKA_TOPIC_MISSING')) throw error;
-      const fix = 'Check its name, or create it: the sink creates only its ledger topic.';
-      throw new MillraceError(error.code, error.what, { fix, retryable: true });
+    const topics = topic === undefined || this.topics.includes(topic) ? this.topics : [...this.topics, topic];
+    await this.cluster.refresh(topics).catch((error: unknown) => {
+      if (!hasCode(error, 'KAFKA_NOT_ALLOWED') || topic === undefined) throw error;
+      throw notAllowed(`see the topic '${topic}'`, 'Write on that topic');
     });
-    for (const own of topics) this.counts.set(own, 0);
-    for (const place of places) this.counts.set(place.topic, this.counts.get(place.topic)! + 1);
+    this.topics = topics;
   }
 
   /** As of the last refresh. */
   partitionCount(topic: string): number {
-    return this.counts.get(topic) ?? 0;
+    return this.cluster.partitionsOf(topic).length;
   }
 
   /** `doing` completes "Kafka failed to …". A rejection means that the outcome is unknown. */

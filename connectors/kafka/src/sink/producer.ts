@@ -85,6 +85,6 @@ export async function takeOver(
     const fix = "Lower it, or raise the brokers' transaction.max.timeout.ms (15 minutes by default).";
     throw new MillraceError('OPTION_INVALID', what, { fix });
   }
-  if (errorCode !== CODE.NONE) throw refusal(errorCode, doing, { transactionalId });
+  if (errorCode !== CODE.NONE) throw link.cluster.doubting(refusal(errorCode, doing, { transactionalId }));
   return { ...producer, transactionalId, sequences: new Map() };
 }

@@ -1,5 +1,5 @@
 import { MillraceError, type OutputId } from '@millrace/core';
-import { translate } from '../client/errors.js';
+import { refusal as plainRefusal } from '../client/errors.js';
 import { createErrorFromCode } from '../client/kafkajs-internals.js';
 import { CODE, nameOfCode } from './codes.js';
 
@@ -74,7 +74,7 @@ export function refusal(code: number, doing: string, { topic, transactionalId }:
       return new MillraceError('KAFKA_PRODUCER_FENCED', what, { fix, retryable: true });
     }
   }
-  return translate(createErrorFromCode(code), doing, [], new Map());
+  return plainRefusal(createErrorFromCode(code), doing);
 }
 
 /** Whether it is one of ours with that code. */
