@@ -22,7 +22,14 @@ const ssc = new StreamingContext({ batchInterval: 20, logger: { info: quiet, war
 let [batches, records] = [0, 0];
 await new Promise<void>((idled, failed) => {
   ssc
-    .stream(kafkaSource({ brokers: process.argv[2]!.split(','), topics: [process.argv[3]!], startAt: 'earliest' }))
+    .stream(
+      kafkaSource({
+        brokers: process.argv[2]!.split(','),
+        topics: [process.argv[3]!],
+        startAt: 'earliest',
+        commitToGroup: process.argv[3],
+      }),
+    )
     .foreachRDD(async (rdd) => {
       records += await rdd.count();
       if (++batches === 10) idled();
