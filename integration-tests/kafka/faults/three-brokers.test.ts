@@ -63,10 +63,16 @@ test('both sources, and the offsets of groups, outlive a broker that leads and c
   const member = readerOf(kafkaReceiverSource({ ...common, groupId: 'member', sessionTimeout: '6s' }));
   const bothPass = (count: number) =>
     waitFor(`${count} records`, () => (witness.check(), [direct, member].every((it) => it.numbers().length >= count)));
-  await Promise.all([direct.ssc.start(), member.ssc.start()]);
-  await bothPass(500);
+  async function committedTo(groupId: string) {
+    const [offsets] = await cluster.withAdmin((admin) => admin.fetchOffsets({ groupId, topics: [topic] }));
+    return offsets!.partitions.reduce((sum, { offset }) => sum + Math.max(Number(offset), 0), 0);
+  }
   const predecessor = readerOf(kafkaSource({ ...common, commitToGroup: 'handover' }));
-  await predecessor.ssc.runUntilCaughtUp();
+  await Promise.all([direct, member, predecessor].map(({ ssc }) => ssc.start()));
+  await bothPass(500);
+  await expect.poll(() => committedTo('handover'), PATIENTLY).toBeGreaterThan(0);
+  await predecessor.ssc.stop();
+  const handedOver = await vi.waitFor(() => committedTo('handover'), PATIENTLY);
 
   const leaders = () => cluster.leadersOf(topic);
   await expect.poll(async () => (await leaders()).sort(), PATIENTLY).toEqual(NODES);
@@ -86,19 +92,15 @@ test('both sources, and the offsets of groups, outlive a broker that leads and c
   const stored = witness.counts.stored!;
   await bothPass(stored);
   for (const [groupId, reader] of Object.entries({ direct, member })) {
+    await expect.poll(() => committedTo(groupId), PATIENTLY).toBe(stored);
     await reader.ssc.stop();
     expect(firstFlaw(reader.numbers(), stored), groupId).toBeUndefined();
     expect(reader.lines.join('\n')).not.toMatch(LOSS);
-    const [offsets] = await cluster.withAdmin((admin) => admin.fetchOffsets({ groupId, topics: [topic] }));
-    expect(
-      offsets!.partitions.reduce((sum, { offset }) => sum + Number(offset), 0),
-      groupId,
-    ).toBe(stored);
   }
   const successor = readerOf(kafkaSource({ ...common, startAt: { group: 'handover' } }));
   await successor.ssc.runUntilCaughtUp();
-  expect(predecessor.numbers()).not.toEqual([]);
-  expect(firstFlaw([...predecessor.numbers(), ...successor.numbers()], stored)).toBeUndefined();
+  expect(successor.numbers()).toHaveLength(stored - handedOver);
+  expect(new Set([...predecessor.numbers(), ...successor.numbers()]).size).toBe(stored);
 });
 
 test('a deposed leader that still answers, with an old end of the log, is not taken for a truncation', async () => {
