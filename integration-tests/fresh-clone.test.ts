@@ -64,7 +64,7 @@ describe('an install outside the checkout', () => {
   test.each([
     [
       "the packages' tarballs",
-      () => `${clone}/millrace-{core,cli,testing,kafka,postgres,file}-*.tgz`,
+      () => `${clone}/millrace-{core,cli,testing,receiver,avro,kafka,postgres,file}-*.tgz`,
       (code: string) => code,
     ],
     ['the root tarball', () => `${clone}/millrace-[0-9]*.tgz`, rootNames],
