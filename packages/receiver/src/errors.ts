@@ -44,7 +44,7 @@ export function overrun(name: string, bytes: number): MillraceError {
 
 export function logLost(name: string, what: string): MillraceError {
   return new MillraceError('RECEIVER_LOG_LOST', `The log of ${name} has lost records: ${what}.`, {
-    fix: 'Restore the whole checkpoint from a backup. To go on without them, give the source a new id.',
+    fix: 'Restore the whole checkpoint from a backup. To go on without them, change the id of the source. If it has none, start once with an id, then change that.',
   });
 }
 

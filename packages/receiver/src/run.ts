@@ -15,6 +15,7 @@ export interface RunHost {
   readonly logger: Logger;
   readonly untilCaughtUp: boolean;
   caughtUp: boolean;
+  saidIfCaughtUp: boolean;
   /** Ends the current run, and begins no other. */
   retire(): void;
   /** The same, and stops the pipeline. */
@@ -28,7 +29,6 @@ export class Run {
   readonly ending: Promise<void>;
   /** Set if the run asked for another. */
   restartedFor: { readonly reason: unknown } | undefined;
-  saidIfCaughtUp = false;
   private readonly controller = new AbortController();
   private closed = false;
   private refused: Promise<never> | undefined;
@@ -55,7 +55,7 @@ export class Run {
       stop: (reason) => this.stop(reason),
       setCaughtUp: (caughtUp) => {
         if (signal.aborted) return;
-        this.saidIfCaughtUp = true;
+        host.saidIfCaughtUp = true;
         host.caughtUp = caughtUp;
       },
     };

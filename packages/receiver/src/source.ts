@@ -72,7 +72,13 @@ function connect<T>(name: string, { intake, files }: SourceContext): SourceConne
     firstPosition: () => Promise.resolve(onDriver().firstPosition()),
     plan: (cursor, limit) => onDriver().plan(cursor, limit),
     read: (split) => readSplit(name, files, split) as AsyncIterable<T[]>,
+    original: (split, index, record) => ({ position: { split, index }, bytes: bytesOf(record) }),
     committed: (cursor) => onDriver().committed(cursor),
     close: () => Promise.resolve(),
   };
+}
+
+/** A dead letter outlives its block, so a position alone would lead nowhere. */
+function bytesOf(record: unknown): Buffer | null {
+  return typeof record === 'string' || record instanceof Uint8Array ? Buffer.from(record) : null;
 }

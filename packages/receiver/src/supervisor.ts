@@ -18,6 +18,8 @@ export class Supervisor implements RunHost {
   readonly untilCaughtUp: boolean;
   /** Whether the receiver has stored what `runUntilCaughtUp()` should wait for. */
   caughtUp = false;
+  /** Once any run has said, nothing is guessed. */
+  saidIfCaughtUp = false;
   failure: MillraceError | undefined;
   /** Resolves once the last run is over and its stores are settled. */
   finished: Promise<void> = Promise.resolve();
@@ -105,7 +107,7 @@ export class Supervisor implements RunHost {
   private async catchUp(run: Run, starting: Promise<unknown>): Promise<void> {
     const { catchUpWait } = this.settings;
     const returned = await settlesWithin(starting, catchUpWait, run.handle.signal);
-    if (run.saidIfCaughtUp || run.handle.signal.aborted) return;
+    if (this.saidIfCaughtUp || run.handle.signal.aborted) return;
     this.caughtUp = true;
     if (returned) return;
     this.reporter.warn(

@@ -174,4 +174,14 @@ describe('runUntilCaughtUp', () => {
     };
     expect(await everything(receiverSource({ onStart }, { restartDelay: 20, startWait: 0 }))).toEqual([0, 1, 2]);
   });
+
+  test('still waits if a later run does not say so again', async () => {
+    let runs = 0;
+    const onStart = (run: ReceiverRun<number>) => {
+      if (runs++ > 0) return void sleep(100).then(() => (run.store([1]), run.setCaughtUp(true)));
+      run.setCaughtUp(false);
+      run.restart('lost');
+    };
+    expect(await everything(receiverSource({ onStart }, { restartDelay: 0 }))).toEqual([1]);
+  });
 });
