@@ -17,11 +17,11 @@ import { RddFactory } from './dstream/rdd-factory.js';
 import { transform } from './dstream/transform.js';
 import { Lifecycle, type StopOptions } from './lifecycle.js';
 import { arrayDataset } from './rdd/dataset.js';
-import { fixedSplits } from './rdd/fixed-splits.js';
 import type { RDD } from './rdd/rdd.js';
 import { labelOf } from './rdd/steps.js';
 import { union } from './rdd/union.js';
 import type { StreamingEvents } from './scheduler/events.js';
+import { fixedSplits } from './scheduler/fixed-splits.js';
 import type { Settings } from './scheduler/settings.js';
 import { readState } from './state-reader.js';
 

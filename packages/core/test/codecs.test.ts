@@ -3,6 +3,7 @@ import fc from 'fast-check';
 import * as v from 'valibot';
 import { describe, expect, test } from 'vitest';
 import { z } from 'zod';
+import { z as z3 } from 'zod/v3';
 
 const decode = (codec, source: string | Uint8Array) => {
   const buffer = Buffer.concat([Buffer.from('<'), Buffer.from(source), Buffer.from('>')]);
@@ -71,4 +72,16 @@ describe.each([
 test("an asynchronous schema is the program's fault, not the message's, and so is what is no schema", () => {
   expect(() => decode(json(z.string().refine(async () => true)), '"a"')).toThrow(MillraceError);
   expect(() => json({ type: 'object' } as any)).toThrow('Standard Schema');
+});
+
+const saying = (message: string) => ({ '~standard': { version: 1, validate: () => ({ issues: [{ message }] }) } });
+
+test.each([
+  ['zod 3', z3.enum(['a']), '"4111 secret"', "Expected 'a', received a string)"],
+  ['valibot', v.string(), '4111', 'Expected string but received a number)'],
+  ['valibot', v.pipe(v.number(), v.maxValue(5)), '4111', 'Expected <=5 but received a number)'],
+  ["ArkType's words", saying('pin must be an email address (was "4111")'), '1', 'an email address (was a string))'],
+  ["ArkType's words", saying('pin must be at most 5 (was 4111)'), '1', 'at most 5 (was a number))'],
+])("a schema's reason does not quote the value: %s", (_, schema, source, reason) => {
+  expect(() => decode(json(schema as any), source)).toThrow(reason);
 });

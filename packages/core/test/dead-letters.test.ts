@@ -286,3 +286,16 @@ test('each record is written or is a letter, exactly once and in one order, thro
   await fc.assert(property, { seed: 1, numRuns: 40 });
   expect(crashes).toBeGreaterThan(10);
 });
+
+test.each([
+  ['a NUL, which PostgreSQL would refuse', new Error("Unexpected token '\0'"), "Unexpected token '\\0'"],
+  ['an object that is no Error', { message: 'refused' }, 'refused'],
+  ['a message that is no string', Object.assign(new Error(), { message: 404 }), '404'],
+])('a reason is text that any sink can store: %s', async (_, thrown, reason) => {
+  const { letters } = await run([['1']], (stream) =>
+    stream.tryMap(() => {
+      throw thrown;
+    }),
+  );
+  expect(letters).toMatchObject([{ reason }]);
+});

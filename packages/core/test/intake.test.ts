@@ -194,3 +194,54 @@ test('a sink can ask whether its process has been replaced', async () => {
   await checks[1]();
   expect((await failureOf(checks[0])).code).toBe('FENCED');
 });
+
+/** A checkpoint in memory, with some of its connection's methods replaced. */
+function meddled(replace) {
+  const store = memoryCheckpoint();
+  return {
+    description: 'meddled',
+    open: (context) => store.open(context).then((own) => ({ ...own, ...replace(own) })),
+  };
+}
+
+test('a stop that comes before it is started runs no batch', async () => {
+  const checkpoint = meddled((own) => ({ write: (...args) => (void ssc.stop(), own.write(...args)) }));
+  const [ssc, source] = [testContext({ checkpoint }), pushed([1])];
+  const batches = batchesOf(ssc.stream(source));
+  await ssc.runUntilCaughtUp();
+  expect([batches, source.calls]).toEqual([[], ['close']]);
+});
+
+test('an outage while it is being made counts towards startTimeout', async () => {
+  let outages = 50;
+  const checkpoint = meddled((own) => ({ list: () => (outages-- > 0 ? Promise.reject(outage()) : own.list()) }));
+  const [ssc, source] = [testContext({ checkpoint, startTimeout: '5s' }), pushed()];
+  batchesOf(ssc.stream({ ...source, intake: (context) => context.files.list().then(() => source.intake(context)) }));
+  expect((await failureOf(ssc.start())).code).toBe('TEST_OUTAGE');
+});
+
+test('each batch of a drain runs as soon as the clock has reached the one before', async () => {
+  const [log, leads] = [[] as number[], [] as number[]];
+  const ssc = testContext({ maxRecordsPerBatch: 1 });
+  batchesOf(ssc.stream(pushed(log, { drain: () => log.push(1, 2, 3) })));
+  ssc.on('batchStarted', ({ time }) => leads.push(time - ssc.clock.now()));
+  await ssc.runUntilCaughtUp();
+  expect(leads).toEqual([0, 1000, 1000, 1000]);
+});
+
+test('with no checkpoint, a quick restart does not use the time of the last batch of a drain again', async () => {
+  const times: number[] = [];
+  const inner = ledgerSink(emptyDatabase());
+  const open = async (context) => ({
+    ...(await inner.open(context)),
+    finishBatch: async ({ time }) => void times.push(time),
+    newestBatch: async () => times.at(-1),
+  });
+  const clock = virtualClock();
+  for (let n = 0; n < 2; n++) {
+    const [ssc, log] = [testContext({ clock }), [] as number[]];
+    ssc.stream(pushed(log, { drain: () => log.push(n) })).writeTo({ ...inner, open });
+    await ssc.runUntilCaughtUp();
+  }
+  expect(times).toEqual([1_001_000, 1_002_000, 1_003_000, 1_004_000]);
+});

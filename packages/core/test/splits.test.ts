@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { logSource, range } from './support/connectors.js';
 import { batchesOf, failureOf, testContext } from './support/contexts.js';
 
@@ -53,4 +53,33 @@ test('a stream can be joined with fixed splits, which are then read once', async
     ],
     1,
   ]);
+});
+
+test.each([
+  ['join', (stream, rdd) => stream.join(rdd)],
+  ['a shuffling join', (stream, rdd) => stream.transform((own) => own.fullOuterJoin(rdd))],
+  ['union', (stream, rdd) => stream.transform((own) => own.union(rdd))],
+  ['initial state', (stream, initial) => stream.updateStateByKey(() => 1, { initial })],
+])('a stop at once ends the reading of fixed splits for %s', async (_, use) => {
+  const calls: string[] = [];
+  const open = async ({ signal }) => ({
+    async *read() {
+      calls.push('read');
+      await new Promise((resolve) => signal.addEventListener('abort', resolve));
+      yield [];
+    },
+    close: async () => void calls.push('close'),
+  });
+  const ssc = testContext();
+  batchesOf(use(ssc.queueStream([[[1, 'a']]]), ssc.readSplits({ kind: 'slow', description: '', open } as any, [0])));
+  await ssc.start();
+  await vi.waitUntil(() => calls.length > 0);
+  await ssc.stop({ graceful: false });
+  await expect.poll(() => calls).toEqual(['read', 'close']);
+});
+
+test('a failure to close fixed splits does not hide the failure to read them', async () => {
+  const open = async () => ({ read: () => JSON.parse(''), close: () => Promise.reject(new Error('not closed')) });
+  const rdd = testContext().readSplits({ kind: 'bad', description: '', open } as any, [0]);
+  expect((await failureOf(rdd.count())).what).toContain('JSON');
 });

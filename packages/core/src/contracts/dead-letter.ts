@@ -13,7 +13,7 @@ export interface DeadLetter {
   readonly reason: string;
   /** Its position, in words. */
   readonly place: string;
-  /** In its source's terms. Null where a shuffle, a window, state or `mapPartitions` lies between the source and `tryMap`. */
+  /** In its source's terms. Null where a shuffle, a join, a window, state or `mapPartitions` lies between the source and `tryMap`. */
   readonly position: Json;
   /** The message as the source holds it, or its value if it has a key too. */
   readonly bytes: Buffer | null;

@@ -40,8 +40,9 @@ export class MillraceError extends Error {
 export function messageOf(error: unknown): string {
   if (error instanceof MillraceError) return error.what;
   if (error instanceof AggregateError && error.message === '') return error.errors.map(messageOf).join('; ');
-  if (error instanceof Error) return error.message;
-  return typeof error === 'object' && error !== null && !('toString' in error) ? '[object]' : String(error);
+  if (typeof error !== 'object' || error === null) return String(error);
+  const { message = error } = error as { message?: unknown };
+  return typeof message === 'object' && message !== null && !('toString' in message) ? '[object]' : String(message);
 }
 
 export function isOutage(error: unknown): error is MillraceError {

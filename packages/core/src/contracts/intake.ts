@@ -27,7 +27,7 @@ export interface IntakeContext {
 
 /**
  * One source's own files in the checkpoint, with checksums. Names are up to 100 lower-case letters, digits and hyphens.
- * For an intake the engine waits out an outage, so a rejection is final: `FENCED`, for one.
+ * Once `intake()` has resolved the engine waits out an outage, so a rejection is final: `FENCED`, for one.
  */
 export interface SourceFiles {
   read(name: string): Promise<Uint8Array | undefined>;

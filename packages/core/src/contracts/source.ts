@@ -12,7 +12,10 @@ export interface Source<T, Position = Json, Split = Json> {
   readonly guarantee?: 'exactly-once' | 'at-least-once' | 'at-most-once';
   /** Called on every worker at start, and again after each outage. Release what you opened if you throw. */
   open(context: SourceContext): Promise<SourceConnection<T, Position, Split>>;
-  /** Only on a source that is pushed to. Called once, on the driver, before `open`. It takes nothing in until it is started. */
+  /**
+   * Only on a source that is pushed to. Called on the driver before `open`, and again only if it throws an outage. It
+   * takes nothing in until it is started.
+   */
   intake?(context: IntakeContext): Promise<Intake>;
 }
 

@@ -51,7 +51,7 @@ export function addKeyedState(
     rereadable: true,
     async build([input], batch) {
       const draft = batch.keys(operator);
-      await seed(draft);
+      await seed(batch.job, draft);
       const pairs = partitionPairs(input!, label, batch.partitioner(shuffle));
       await pairs.prepare(batch.job);
       return advance(batch.job, pairs, draft);
@@ -63,12 +63,12 @@ export function addKeyedState(
 function seeding(
   initial: InitialState<unknown, unknown> | undefined,
   label: string,
-): (draft: KeyedDraft) => Promise<void> {
+): (job: Job, draft: KeyedDraft) => Promise<void> {
   const pairs = initial instanceof RDD ? initial.input : arrayDataset([[...(initial ?? [])]], 'the initial state');
-  return async (draft) => {
+  return async (job, draft) => {
     if (!draft.isNew) return;
     const { share } = draft.table;
-    await forEachConstant(pairs, label, (record) => {
+    await forEachConstant(job, pairs, label, (record) => {
       const [key, state] = asPair(record);
       const group = draft.groupOf(key);
       if (state !== undefined && share.owns(share.partitioner.partitionOfGroup(group))) draft.set(group, key, state);

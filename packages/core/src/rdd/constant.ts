@@ -18,8 +18,13 @@ export function constant(dataset: Dataset): Dataset {
 }
 
 /** Visits every record on this worker alone, as a constant allows. */
-export async function forEachConstant(dataset: Dataset, label: string, fn: (record: unknown) => void): Promise<void> {
-  const job = Job.solo();
+export async function forEachConstant(
+  { signal }: Job,
+  dataset: Dataset,
+  label: string,
+  fn: (record: unknown) => void,
+): Promise<void> {
+  const job = Job.solo(signal);
   await dataset.prepare(job);
   for (const partition of job.ownPartitions(dataset)) await forEachRecord(job, dataset, partition, { label, fn });
 }
@@ -37,11 +42,11 @@ export class ConstantIndex {
   private readonly table = new KeyTable();
   private readonly keysByPartition = new Map<number, unknown[][]>();
 
-  static async of(dataset: Dataset, label: string): Promise<ConstantIndex> {
+  static async of(job: Job, dataset: Dataset, label: string): Promise<ConstantIndex> {
     let index = indexes.get(dataset);
     if (index === undefined) {
       const { table } = (index = new ConstantIndex());
-      await forEachConstant(dataset, label, (record) => {
+      await forEachConstant(job, dataset, label, (record) => {
         const [key, value] = asPair(record);
         table.append(key, freshCopy([value])[0]);
       });

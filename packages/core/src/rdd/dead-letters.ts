@@ -60,8 +60,8 @@ export class DeadLetterBox {
 /** A copy, so that it is the same on any worker, and whatever becomes of the record. */
 function letterOf(time: number, origin: string, rejected: RejectedRecord, record: unknown): DeadLetter {
   const { code, place, position, bytes = null, key = null, headers = {} } = rejected;
-  // The cut must not leave half of a surrogate pair, which no sink could store.
-  const reason = Buffer.from(rejected.reason.slice(0, LONGEST_REASON)).toString();
+  // A sink that refused the reason, for a NUL or half of a surrogate pair, would stop the pipeline after all.
+  const reason = rejected.reason.replaceAll('\0', '\\0').slice(0, LONGEST_REASON).toWellFormed();
   const copy = (record: unknown): DeadLetter =>
     decodeBlock(
       encodeBlock([{ time, origin, code, reason, place, position, bytes, key, headers, record }]),

@@ -102,7 +102,7 @@ function lookUp(parents: readonly Dataset[], side: number, keeps: Keeps, label: 
       }
     }),
     async prepare(job) {
-      index = await ConstantIndex.of(table, label);
+      index = await ConstantIndex.of(job, table, label);
       await stream.prepare(job);
     },
   };
@@ -134,9 +134,9 @@ function shuffledSide(parent: Dataset, label: string, partitioner: Partitioner):
 
 function constantSide(parent: Dataset, label: string, partitioner: Partitioner): Side {
   return {
-    prepare: () => ConstantIndex.of(parent, label),
+    prepare: (job) => ConstantIndex.of(job, parent, label),
     async groups(job, partition) {
-      const index = await ConstantIndex.of(parent, label);
+      const index = await ConstantIndex.of(job, parent, label);
       const keys = (): unknown[] => {
         const own = index.keysOf(partitioner, partition);
         job.carriedRecords += own.length;

@@ -46,10 +46,12 @@ export class BatchLoop {
   /** Runs batches of these sources alone, until they hold nothing more. */
   async drain(sources: readonly number[]): Promise<void> {
     const { halting } = this.signals;
+    const { clock, interval } = this.settings;
     while (await this.retrying(halting, (signal) => this.cycle.holdMore(sources, signal))) {
-      // One batch may run before its tick, so that a long interval does not hold up a stop.
-      const early = (this.journal.state.lastTime ?? 0) <= this.settings.clock.now();
-      await this.runBatch(early ? AbortSignal.abort() : halting, halting, sources);
+      // A batch may run up to one interval before its tick, so that a long interval does not hold up a stop.
+      const lead = (this.journal.state.lastTime ?? 0) - clock.now();
+      if (lead > 0) await clock.sleep(Math.min(lead, interval), halting);
+      await this.runBatch(AbortSignal.abort(), halting, sources);
     }
   }
 

@@ -168,12 +168,25 @@ export class Cycle {
     const ledgers = await unlessAborted(readLedgers(graph, identity, connections), signal);
     const adoption = reconcile(journal.state, journal.epoch, ledgers, settings.acknowledged);
     if (adoption !== undefined) await journal.save(adoption);
-    const newest = await unlessAborted(newestBatch(graph, identity, connections), signal);
-    if (newest !== undefined && isAhead(journal.state, newest, settings.acknowledged)) {
-      await journal.save({ lastTime: newest.time });
-    }
+    const lastTime = await unlessAborted(this.timeTakenBySinks(connections), signal);
+    if (lastTime !== undefined) await journal.save({ lastTime });
     this.session = { connections, ledgers };
     return connections;
+  }
+
+  /** The time of a batch that the sinks hold and the journal does not know, if batches are to go on after it. */
+  private async timeTakenBySinks(connections: Connections): Promise<number | undefined> {
+    const { graph, identity, journal } = this;
+    const { acknowledged, clock, interval } = this.settings;
+    if (identity.checkpoint !== undefined) {
+      const newest = await newestBatch(graph, identity, connections);
+      return newest !== undefined && isAhead(journal.state, newest, acknowledged) ? newest.time : undefined;
+    }
+    // The run before may have drained an intake in a batch whose tick is still to come, and no checkpoint says so.
+    if (journal.state.lastTime !== undefined || graph.sources.every(({ source }) => !source.intake)) return undefined;
+    const lead = (time: number): number => time - clock.now();
+    const newest = await newestBatch(graph, identity, connections);
+    return newest !== undefined && lead(newest.time) > 0 && lead(newest.time) <= interval ? newest.time : undefined;
   }
 
   private expectations(index: number, { time }: Plan): LedgerExpectations {

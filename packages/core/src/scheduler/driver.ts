@@ -124,7 +124,7 @@ export class Driver {
     } catch (error) {
       if (error !== STOPPED) throw error;
     }
-    if (intakes.bySource.size === 0) return;
+    if (!intakes.started) return;
     signals.halting.throwIfAborted();
     await unlessAborted(intakes.drain(), signals.halting);
     await loop.drain([...intakes.bySource.keys()]);

@@ -15,8 +15,8 @@ import type { Settings } from './settings.js';
 export class Intakes {
   /** By the source's index. */
   readonly bySource = new Map<number, Intake>();
+  started = false;
   private readonly closed = new AbortController();
-  private started = false;
   private drained: Promise<void> | undefined;
 
   constructor(
@@ -37,7 +37,7 @@ export class Intakes {
         logger,
         untilCaughtUp,
         durable: store !== undefined,
-        files: this.patient(sourceFiles(connection, id, journal.epoch)),
+        files: this.patient(index, sourceFiles(connection, id, journal.epoch)),
         emit: (event, error) => events.emit(event, { time: clock.now(), id, kind, error }),
       };
       const intake = await callConnector(source, () => source.intake!(context));
@@ -94,9 +94,11 @@ export class Intakes {
     );
   }
 
-  private patient(files: SourceFiles): SourceFiles {
+  /** An outage while the intake is being made is the start's, which has a deadline and can be stopped. */
+  private patient(index: number, files: SourceFiles): SourceFiles {
     const policy = { signal: this.closed.signal, recover: () => Promise.resolve() };
-    const patiently = <T>(act: () => Promise<T>): Promise<T> => throughOutages(this.settings, policy, act);
+    const patiently = <T>(act: () => Promise<T>): Promise<T> =>
+      this.started || this.bySource.has(index) ? throughOutages(this.settings, policy, act) : act();
     return {
       read: (name) => patiently(() => files.read(name)),
       list: () => patiently(() => files.list()),

@@ -4,26 +4,26 @@ import type { Graph } from '../dstream/graph.js';
 import type { Identity } from './assignment.js';
 import { callConnector, type Connections } from './connections.js';
 
-// What the sinks say has been written to them. Without a checkpoint there is nothing to compare it with.
+// What the sinks say has been written to them.
 
 function sinksToAsk(
   graph: Graph,
   identity: Identity,
   connections: Connections,
 ): [string, Sink<unknown>, SinkConnection<unknown>][] {
-  if (identity.checkpoint === undefined) return [];
   return graph.outputs.flatMap((output, index) =>
     output.type === 'sink' ? [[identity.outputs[index]!, output.sink, connections.sinks[index]!]] : [],
   );
 }
 
-/** By output key. */
+/** By output key. Without a checkpoint none is kept. */
 export async function readLedgers(
   graph: Graph,
   identity: Identity,
   connections: Connections,
 ): Promise<Map<string, readonly LedgerEntry[]>> {
   const ledgers = new Map<string, readonly LedgerEntry[]>();
+  if (identity.checkpoint === undefined) return ledgers;
   for (const [key, sink, connection] of sinksToAsk(graph, identity, connections)) {
     if (sink.guarantee === 'transactional') ledgers.set(key, await callConnector(sink, () => connection.readLedger!()));
   }

@@ -42,7 +42,13 @@ export function validate<T>(schema: StandardSchema<T>, value: unknown): T {
 
 function describe({ message, path = [] }: Issue): string {
   const field = path.map((step) => String(typeof step === 'object' ? step.key : step)).join('.');
-  // valibot quotes the value, and a message may hold secrets.
-  const reason = message.replace(/\b(received) ".*$/is, '$1 a string').slice(0, 200);
+  const reason = withoutValue(message).slice(0, 200);
   return field === '' ? reason : `${field.slice(0, 200)}: ${reason}`;
+}
+
+/** valibot, zod 3 and ArkType end a message with the value, which may be a secret. */
+function withoutValue(message: string): string {
+  return message.replace(/(\breceived|\(was) (["']|-?\d).*$/is, (_, words: string, start: string) => {
+    return `${words} ${/\d/.test(start) ? 'a number' : 'a string'}${words.startsWith('(') ? ')' : ''}`;
+  });
 }
