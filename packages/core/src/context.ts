@@ -114,7 +114,9 @@ export class StreamingContext {
     checkArgument('readSplits()', source, aSource);
     checkArgument('readSplits()', splits, anArray);
     const own = structuredClone(splits) as readonly Json[];
-    return this.graph.rdds.constant(fixedSplits(source as unknown as Source<unknown>, own, this.settings.logger));
+    const fixed = source as unknown as Source<unknown>;
+    this.graph.fixedSources.set(`${source.kind} ${source.description}`, fixed);
+    return this.graph.rdds.constant(fixedSplits(fixed, own, this.settings.logger));
   }
 
   /**

@@ -38,11 +38,13 @@ test.each([
   [json(), undefined, 'cannot hold undefined'],
   [json(), { a: NaN }, "cannot hold NaN (in the field 'a')"],
   [json(), [[Infinity]], 'cannot hold Infinity'],
-  [json(), { a: { b: new Map([[1, 2]]) } }, "a Map (in the field 'b')"],
-  [json(), new Set([1]), 'a Set'],
+  [json(), { a: { b: new Map([[1, 2]]) } }, "instance of Map (in the field 'b')"],
+  [json(), new Set([1]), 'instance of Set'],
+  [json(), { a: new Error('x') }, 'instance of Error'],
+  [json(), [Uint8Array.of(1)], 'instance of Uint8Array'],
   [json(), { a: new Date(NaN) }, 'an invalid date'],
   [json(), { a: () => 1 }, 'a function'],
-  [json(), { a: Promise.resolve(1) }, 'a promise'],
+  [json(), { a: Promise.resolve(1) }, 'instance of Promise'],
 ])('what would be changed on its way out is refused: %#', (codec, value, reason) => {
   expect(() => codec.encode(value as never)).toThrow(reason);
 });
@@ -84,4 +86,13 @@ test.each([
   ["ArkType's words", saying('pin must be at most 5 (was 4111)'), '1', 'at most 5 (was a number))'],
 ])("a schema's reason does not quote the value: %s", (_, schema, source, reason) => {
   expect(() => decode(json(schema as any), source)).toThrow(reason);
+});
+
+test.each([
+  ['zod', z.string().transform(BigInt)],
+  ['valibot', v.pipe(v.string(), v.transform(BigInt))],
+])("a transform of %s that throws is the message's fault, and does not quote it", (_, schema) => {
+  const failing = () => decode(json<unknown>(schema), '"hunter2"');
+  expect(failing).toThrow(new TypeError('a check or a transform in the schema threw (SyntaxError)'));
+  expect(decode(json<unknown>(schema), '"7"')).toBe(7n);
 });

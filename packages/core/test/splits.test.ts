@@ -1,5 +1,5 @@
 import { expect, test, vi } from 'vitest';
-import { logSource, range } from './support/connectors.js';
+import { emptyDatabase, ledgerSink, logSource, range } from './support/connectors.js';
 import { batchesOf, failureOf, testContext } from './support/contexts.js';
 
 test('an RDD says what its batch reads from the sources that it comes from', async () => {
@@ -82,4 +82,15 @@ test('a failure to close fixed splits does not hide the failure to read them', a
   const open = async () => ({ read: () => JSON.parse(''), close: () => Promise.reject(new Error('not closed')) });
   const rdd = testContext().readSplits({ kind: 'bad', description: '', open } as any, [0]);
   expect((await failureOf(rdd.count())).what).toContain('JSON');
+});
+
+test('a sink can see the sources of the program, and fixed ones once however often they are made', async () => {
+  const [ssc, sink] = [testContext(), ledgerSink(emptyDatabase())];
+  let sources!: () => any[];
+  ssc
+    .queueStream([[1], [2]])
+    .transform(() => ssc.readSplits(logSource([]), []))
+    .writeTo({ ...sink, open: (context) => ((sources = context.sources as any), sink.open(context)) });
+  await ssc.runUntilCaughtUp();
+  expect(sources().map(({ kind }) => kind)).toEqual(['queue', 'log']);
 });

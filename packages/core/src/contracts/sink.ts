@@ -1,4 +1,5 @@
 import type { Logger } from './logger.js';
+import type { Source } from './source.js';
 
 /**
  * What happens when a partition is written again after a crash:
@@ -34,6 +35,8 @@ export interface SinkContext {
   readonly checkpoint: { readonly id: string; readonly epoch: number } | undefined;
   /** Throws `FENCED` if a newer process has the checkpoint. Call it before anything that would disturb that process. */
   readonly checkEpoch?: () => Promise<void>;
+  /** The sources that the program has declared or given to `readSplits` so far, for a sink that must not feed its own input. */
+  readonly sources?: () => readonly Source<unknown>[];
 }
 
 /** Names one fixed piece of data: a replay has the same id and the same records. `String(id)` is its unique name. */

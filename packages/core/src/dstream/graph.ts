@@ -113,6 +113,8 @@ export function kindOf(output: Output): string {
 /** What a program declared. Every worker builds the same one. */
 export class Graph {
   readonly sources: SourceNode[] = [];
+  /** Those of `readSplits`, by kind and description, so that one which is made in every batch is kept once. */
+  readonly fixedSources = new Map<string, Source<unknown>>();
   readonly outputs: Output[] = [];
   readonly accumulators: Accumulator<unknown>[] = [];
   readonly broadcasts: Broadcast<unknown>[] = [];

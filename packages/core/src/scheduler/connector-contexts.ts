@@ -3,6 +3,7 @@ import type { CheckpointConnection } from '../contracts/checkpoint-store.js';
 import type { Intake } from '../contracts/intake.js';
 import type { SinkContext } from '../contracts/sink.js';
 import type { SourceContext } from '../contracts/source.js';
+import type { Graph } from '../dstream/graph.js';
 import type { Identity } from './assignment.js';
 import type { Settings } from './settings.js';
 
@@ -18,6 +19,7 @@ export interface ConnectorContexts {
 }
 
 export function connectorContexts(
+  graph: Graph,
   { pipeline, checkpoint, sources, outputs, untilCaughtUp }: Identity,
   { logger, interval }: Settings,
   store: CheckpointConnection,
@@ -33,6 +35,14 @@ export function connectorContexts(
       intake: intakes.get(index),
       files: sourceFiles(store, sources[index]!, NO_EPOCH),
     }),
-    sink: (index, signal) => ({ logger, signal, pipeline, output: outputs[index]!, checkpoint, checkEpoch }),
+    sink: (index, signal) => ({
+      logger,
+      signal,
+      pipeline,
+      output: outputs[index]!,
+      checkpoint,
+      checkEpoch,
+      sources: () => [...graph.sources.map(({ source }) => source), ...graph.fixedSources.values()],
+    }),
   };
 }

@@ -48,7 +48,7 @@ export class Worker {
   async connect(identity: Identity, signal: AbortSignal): Promise<Connections> {
     if (this.connections !== undefined) return this.connections;
     const { graph, settings, intakes } = this;
-    const contexts = connectorContexts(identity, settings, await this.checkpoint(), intakes);
+    const contexts = connectorContexts(graph, identity, settings, await this.checkpoint(), intakes);
     return (this.connections = await Connections.open(graph, contexts, settings.logger, signal));
   }
 

@@ -25,12 +25,15 @@ export const aSchema: OptionRule = {
 
 /** The value as the schema gives it. */
 export function validate<T>(schema: StandardSchema<T>, value: unknown): T {
-  const verdict = schema['~standard'].validate(value);
+  let verdict: Verdict<T> | Promise<Verdict<T>>;
+  try {
+    verdict = schema['~standard'].validate(value);
+  } catch (error) {
+    throw checkThrew(error);
+  }
   if (verdict instanceof Promise) {
     verdict.catch(() => undefined);
-    throw new MillraceError('ASYNC_SCHEMA', 'The schema given to json() is asynchronous, or a check in it threw.', {
-      fix: 'Keep its checks synchronous, and make look-ups in a mapAsync afterwards.',
-    });
+    throw whyPromised(schema, value);
   }
   if (verdict.issues === undefined) return verdict.value;
   const { length } = verdict.issues;
@@ -38,6 +41,24 @@ export function validate<T>(schema: StandardSchema<T>, value: unknown): T {
   throw new TypeError(
     `it does not fit the schema (${[...verdict.issues.slice(0, MOST_ISSUES).map(describe), ...more].join('; ')})`,
   );
+}
+
+/** The error's own message is left out, since it often quotes the value. */
+function checkThrew(error: unknown): Error {
+  if (error instanceof MillraceError) return error;
+  return new TypeError(`a check or a transform in the schema threw${error instanceof Error ? ` (${error.name})` : ''}`);
+}
+
+/** zod also answers with a promise when a synchronous check throws. Only its own method tells the two apart. */
+function whyPromised(schema: object, value: unknown): Error {
+  try {
+    (schema as { safeParse?: (value: unknown) => unknown }).safeParse?.(value);
+  } catch (error) {
+    if (!(error instanceof Error && error.message.includes('during synchronous parse'))) return checkThrew(error);
+  }
+  return new MillraceError('ASYNC_SCHEMA', 'The schema given to json() is asynchronous.', {
+    fix: 'Keep its checks synchronous, and make look-ups in a mapAsync afterwards.',
+  });
 }
 
 function describe({ message, path = [] }: Issue): string {

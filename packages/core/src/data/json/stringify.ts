@@ -30,7 +30,7 @@ function faultOf(value: unknown, beforeToJson: unknown): string | undefined {
   if (typeof value === 'function' || typeof value === 'symbol') return `a ${typeof value}`;
   if (typeof value !== 'object') return undefined;
   if (value === null) return types.isDate(beforeToJson) ? 'an invalid date' : undefined;
-  if (types.isMap(value)) return 'a Map';
-  if (types.isSet(value)) return 'a Set';
-  return types.isPromise(value) ? 'a promise' : undefined;
+  // Built-in classes, such as Map, Error and Promise, keep their content where JSON does not look.
+  const className = Object.prototype.toString.call(value).slice('[object '.length, -1);
+  return className === 'Object' || className === 'Array' ? undefined : `an instance of ${className}`;
 }
