@@ -24,3 +24,11 @@ test('a topic that is made again begins its epochs again', () => {
     { partition: 0, leader: 3, epoch: 0 },
   ]);
 });
+
+test('a topic that a listing of the whole cluster lacks is forgotten', () => {
+  const topology = new Topology();
+  const other = { ...told('b', [1, 0]), name: 'other' };
+  topology.learnAll([told('a', [2, 5]), other]);
+  topology.learnAll([other]);
+  expect(['t', 'other'].map((name) => topology.partitionsOf(name).length)).toEqual([0, 1]);
+});

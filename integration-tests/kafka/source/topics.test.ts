@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { scratchDirectory } from '../../../test-support/scratch.js';
 import { connectedAdmin, connectedProducer } from '../../support/kafka.js';
 import { collector, drained, failureOf, opened, PATIENTLY } from '../support/pipelines.js';
@@ -36,6 +36,17 @@ test("a pattern waits for a match, reads new topics whole even with 'latest', an
   await ssc.stop();
   await remove('b');
   expect(values()).toHaveLength(2);
+});
+
+test('a matched topic that is deleted unread is a loss, although every plan lists the whole cluster', async () => {
+  const { topics, add, remove } = await family();
+  await add('a', 'unread');
+  const { connection } = await opened('', { topics, maxRatePerPartition: 0.1 });
+  const { position } = await connection.plan(await connection.firstPosition(), 10);
+  await remove('a');
+  const later = vi.spyOn(performance, 'now').mockReturnValue(performance.now() + 60_000);
+  onTestFinished(() => later.mockRestore());
+  await expect(connection.plan(position, 10)).rejects.toThrow(/^KAFKA_TOPIC_DELETED.*partition 0 from offset 0/);
 });
 
 test('a matched topic that is deleted between runs is a loss', async () => {

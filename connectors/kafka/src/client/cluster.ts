@@ -75,7 +75,8 @@ export class Cluster {
     const { brokers, topics: described } = await this.metadataFrom('any', topics);
     this.brokerIds = brokers.map(({ nodeId }) => nodeId);
     await setBrokers(this.pool, brokers);
-    for (const topic of described) this.topology.learn(topic);
+    if (topics === 'all') this.topology.learnAll(described);
+    else for (const topic of described) this.topology.learn(topic);
     return described.filter(({ errorCode }) => errorCode === 0);
   }
 

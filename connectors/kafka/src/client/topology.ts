@@ -19,6 +19,13 @@ export class Topology {
     this.topics.set(topic.name, { ...topic, partitions });
   }
 
+  /** Takes a listing of the whole cluster, which tells of a deleted topic only by leaving it out. */
+  learnAll(topics: readonly TopicMetadata[]): void {
+    const listed = new Set(topics.map(({ name }) => name));
+    for (const name of this.topics.keys()) if (!listed.has(name)) this.topics.delete(name);
+    for (const topic of topics) this.learn(topic);
+  }
+
   /** Whether a broker's word is just what is known. */
   agreesWith({ name, errorCode, id, partitions }: TopicMetadata): boolean {
     const known = this.topics.get(name);
