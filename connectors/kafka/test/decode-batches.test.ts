@@ -55,7 +55,7 @@ const throwing = (error: Error) => () => {
 };
 
 test.each([
-  ['a MillraceError from decode', { decode: throwing(down) }, 'REGISTRY_DOWN', true],
+  ['a MillraceError from decode', { decode: throwing(down) }, 'KAFKA_RECORD_UNDECODABLE', true],
   ['a MillraceError from prepare', { ...text(), prepare: () => Promise.reject(down) }, 'REGISTRY_DOWN', true],
   [
     'any rejection of prepare',
@@ -71,6 +71,18 @@ test.each([
   await expect(reading).rejects.toMatchObject({ code, retryable, what });
   expect(rejected).toEqual([]);
 });
+
+test.each([true, false])(
+  'what decode throws keeps its fix, its retryable (%s), and its code in words',
+  async (retryable) => {
+    const cause = new MillraceError('OWN_CODE', 'No key.', { retryable, fix: 'Load it.' });
+    await expect(read(plans('v'), { value: { decode: throwing(cause) }, reject: undefined })).rejects.toMatchObject({
+      code: 'KAFKA_RECORD_UNDECODABLE',
+      what: 'The value at topic t, partition 3, offset 7 cannot be decoded: OWN_CODE: No key.',
+      ...{ fix: 'Load it.', retryable, cause },
+    });
+  },
+);
 
 test('the originals of a whole range cost one read of it, and one that is gone is an outage', async () => {
   const { reader, asked } = readerOf([

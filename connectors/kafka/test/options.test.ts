@@ -1,5 +1,5 @@
 import { json } from '@millrace/core';
-import { kafkaSource } from '@millrace/kafka';
+import { kafkaRDD, kafkaSource } from '@millrace/kafka';
 import { expect, test } from 'vitest';
 import { Selection } from '../src/source/selection.js';
 
@@ -83,4 +83,16 @@ test("a pattern never matches the sink's ledger, which can still be listed", () 
   const ledger = '__millrace_ledger';
   expect([/./, [ledger]].map((topics) => new Selection(topics).hasTopic(ledger))).toEqual([false, true]);
   expect(new Selection(/./).hasTopic('__other')).toBe(true);
+});
+
+test('topics may be behind a Proxy, as a configuration library gives them', () => {
+  const [names, numbers] = [new Proxy(['a'], {}), new Proxy({ a: new Proxy([1], {}) }, {})];
+  expect(sourceWith({ topics: names })().description).toBe('a on localhost:9092');
+  expect(sourceWith({ topics: numbers })().description).toBe('a[1] on localhost:9092');
+});
+
+test('kafkaRDD says so if its context is left out', () => {
+  const options = { brokers: ['localhost:9092'], ranges: [] };
+  expect(() => kafkaRDD(options as never, undefined as never)).toThrow(/^ARGUMENT_INVALID.*kafkaRDD\(ssc, /s);
+  expect(() => kafkaRDD(undefined as never, options)).toThrow('ARGUMENT_INVALID');
 });

@@ -153,7 +153,7 @@ test.each([
   [100, 'warns'],
   [2, 'stops'],
 ])('with %i of 5 records read, the deletion of a matched topic %s', async (limit, outcome) => {
-  const logs = [{ stable: 5n }];
+  const logs: Log[] = [{ stable: 5n }];
   const planner = plannerOf(logs, { topics: /t/ });
   const { position } = await planner.plan(at(0), limit);
   logs.pop();
@@ -162,6 +162,20 @@ test.each([
   const after = await planner.plan((await planner.plan(position, 9)).position, 9);
   expect(after.position).toEqual({ topics: [{ name: 't', id: 'id', offsets: ['5'], deleted: true }] });
   expect(planner.lines.map((line) => line.split(':')[0])).toEqual(['warn KAFKA_TOPIC_DELETED', 'warn KAFKA_NO_TOPICS']);
-  logs.push({ stable: 9n });
+  logs.push({ stable: 9n, id: 'newer' });
   await expect(planner.plan(after.position, 9)).rejects.toThrow('KAFKA_TOPIC_REPLACED');
+});
+
+test('an offset that was reached in an unknown epoch does not keep an earlier one, which would look truncated', async () => {
+  const logs: Log[] = [{ stable: 20n }];
+  const planner = plannerOf(logs);
+  const { position } = await planner.plan(inEpoch(1, 8), 100);
+  logs[0] = { stable: 25n, epoch: 3, epochEnd: 10n };
+  expect(await planner.plan(position, 100)).toMatchObject({ splits: [{ from: '20' }], position: inEpoch(3, 25) });
+});
+
+test('a topic that was taken for deleted, and is back under the same id, is not read again', async () => {
+  const planner = plannerOf([{ stable: 9n }], { topics: /t/, policy: 'skip' });
+  const plan = await planner.plan({ topics: [{ name: 't', id: 'id', offsets: ['5'], deleted: true }] }, 9);
+  expect([plan.splits[0]!.from, plan.position, planner.lines]).toEqual(['5', at(9), []]);
 });

@@ -17,16 +17,21 @@ function reasonOf(cause: unknown): string {
   return reason.replace(/\.$/, '');
 }
 
-/** The record is at fault. */
+/** `decode` threw. A MillraceError is never a dead letter, so it keeps its own advice, and may be an outage. */
 export function undecodable({ field, cause }: Fault, place: TopicPartition, offset: bigint): MillraceError {
-  const what = `The ${field} at ${placeOf(place, offset)} cannot be decoded: ${reasonOf(cause)}.`;
+  const reason = cause instanceof MillraceError ? `${cause.code}: ${reasonOf(cause)}` : reasonOf(cause);
+  const what = `The ${field} at ${placeOf(place, offset)} cannot be decoded: ${reason}.`;
+  if (cause instanceof MillraceError) {
+    const { fix = `Correct the ${field} option, and start again on the same checkpoint.`, retryable } = cause;
+    return new MillraceError(UNDECODABLE, what, { fix, retryable, cause });
+  }
   const fix =
     `Nothing from this batch on is committed. Correct the ${field} option, or write ssc.deadLetters() to a sink ` +
     'to set such records aside; then start again on the same checkpoint.';
   return new MillraceError(UNDECODABLE, what, { fix, cause });
 }
 
-/** The record is not at fault, so this is never a dead letter. A decoder's own code and advice are kept. */
+/** `prepare` failed. The record is not at fault, so this is never a dead letter. A decoder's own code and advice are kept. */
 export function decoderFailed({ field, cause }: Fault, place: TopicPartition, offset: bigint): MillraceError {
   const what = `The decoder of the ${field} failed at ${placeOf(place, offset)}: ${reasonOf(cause)}.`;
   if (cause instanceof MillraceError) {

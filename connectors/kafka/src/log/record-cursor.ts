@@ -179,8 +179,9 @@ export class RecordCursor<Key, Value> {
   }
 
   private failed(field: Fault['field'], offset: bigint, cause: unknown): null {
-    if (cause instanceof MillraceError) throw decoderFailed({ field, cause }, this.wanted, offset);
-    if (this.wanted.reject === undefined) throw undecodable({ field, cause }, this.wanted, offset);
+    if (cause instanceof MillraceError || this.wanted.reject === undefined) {
+      throw undecodable({ field, cause }, this.wanted, offset);
+    }
     this.fault ??= { field, cause };
     return null;
   }

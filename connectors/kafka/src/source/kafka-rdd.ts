@@ -39,6 +39,10 @@ export function kafkaRDD<Key = string, Value = string>(
   ssc: StreamingContext,
   options: KafkaRDDOptions<Key, Value>,
 ): RDD<KafkaRecord<Key, Value>> {
+  if (typeof fieldOf(ssc, 'readSplits') !== 'function') {
+    const fix = 'Call it as kafkaRDD(ssc, { brokers, ranges }).';
+    throw new MillraceError('ARGUMENT_INVALID', 'kafkaRDD needs a StreamingContext as its first argument.', { fix });
+  }
   checkOptions<KafkaRDDOptions<unknown, unknown>>('kafkaRDD', options, RULES);
   const splits = options.ranges.map(({ topic, partition, from, until }) => ({
     topic,

@@ -11,7 +11,7 @@ import { Originals } from './originals.js';
 import { Planner } from './planner.js';
 import type { Position } from './position.js';
 import { RangeReader, type Decoding } from './range-reader.js';
-import { Selection } from './selection.js';
+import { copyOf, Selection } from './selection.js';
 import { survivingRange } from './surviving-range.js';
 
 /** What a source keeps from one connection to the next. */
@@ -25,7 +25,7 @@ export function kafkaSource<Key = string, Value = string>(
   options: KafkaSourceOptions<Key, Value>,
 ): Source<KafkaRecord<Key, Value>, unknown, unknown> {
   checkOptions<KafkaSourceOptions<unknown, unknown>>('kafkaSource', options, SOURCE_RULES);
-  const own = { ...options, topics: structuredClone(options.topics) };
+  const own = { ...options, topics: copyOf(options.topics) };
   const memory: Memory = { lastSeen: new Map(), warnings: { next: 0 } };
   return {
     kind: 'kafka',

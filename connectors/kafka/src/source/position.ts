@@ -37,12 +37,13 @@ export function advance(saved: readonly TopicPosition[], progress: readonly Prog
     }
     const { offsets, epochs } = read.get(name)!;
     offsets[partition] = String(offset);
-    if (epoch !== undefined) epochs[partition] = epoch;
+    // An earlier epoch may have ended before this offset, which would later pass for a truncation.
+    epochs[partition] = epoch ?? null;
   }
   const advanced = [...read.values()].map(({ offsets, epochs, ...topic }) => ({
     ...topic,
     offsets: withoutHoles(offsets),
-    ...(epochs.length > 0 && { epochs: withoutHoles(epochs) }),
+    ...(epochs.some((epoch) => epoch !== null) && { epochs: withoutHoles(epochs) }),
   }));
   return [...advanced, ...saved.filter(({ name }) => !read.has(name))];
 }

@@ -33,6 +33,14 @@ export const aSelection: OptionRule = {
   },
 };
 
+/** So that the description stays true if the program changes its own. `structuredClone` would refuse a Proxy. */
+export function copyOf(topics: KafkaTopics): KafkaTopics {
+  if (topics instanceof RegExp) return topics;
+  if (Array.isArray(topics)) return [...(topics as string[])];
+  const numbers = topics as Record<string, readonly number[]>;
+  return Object.fromEntries(Object.entries(numbers).map(([name, own]) => [name, [...own]]));
+}
+
 /** The partitions that a source reads. */
 export class Selection {
   /** Free of order and repeats. Checkpoints find a source by it. */

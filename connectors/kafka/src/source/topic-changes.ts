@@ -30,7 +30,10 @@ export async function afterTopicChanges(
     const { name } = topic;
     const exists = cluster.partitionsOf(name).length > 0;
     const selected = selection.hasTopic(name);
-    if (selected && exists && (topic.deleted === true || isReplaced(topic.id, cluster.topicId(name)))) {
+    if (selected && topic.deleted === true && topic.id !== undefined && topic.id === cluster.topicId(name)) {
+      // It was never deleted: some run was pointed at another cluster.
+      live.push({ name, id: topic.id, offsets: topic.offsets });
+    } else if (selected && exists && (topic.deleted === true || isReplaced(topic.id, cluster.topicId(name)))) {
       await cluster.confirm(name);
       loss.replaced(name, describeUnread(topic));
     } else if (selected && !exists && topic.deleted !== true) {

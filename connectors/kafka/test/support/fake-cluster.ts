@@ -9,7 +9,15 @@ import { Selection, type KafkaTopics } from '../../src/source/selection.js';
 import type { KafkaStart } from '../../src/source/start-at.js';
 import { survivingRange } from '../../src/source/surviving-range.js';
 
-export type Log = { start?: bigint; stable: bigint; end?: bigint; epoch?: number; epochEnd?: bigint; down?: boolean };
+export type Log = {
+  start?: bigint;
+  stable: bigint;
+  end?: bigint;
+  epoch?: number;
+  epochEnd?: bigint;
+  down?: boolean;
+  id?: string;
+};
 
 const outage = () => new MillraceError('KAFKA_REQUEST_FAILED', 'Not now.', { retryable: true });
 
@@ -36,7 +44,7 @@ export function plannerOf(
     doubting: (error: Error) => error,
     widen: () => undefined,
     has: ({ partition }: TopicPartition) => partition < logs.length,
-    topicId: (topic: string) => (hasIds && topic === 't' ? 'id' : undefined),
+    topicId: (topic: string) => (hasIds && topic === 't' && logs.length > 0 ? (logs[0]!.id ?? 'id') : undefined),
     epochOf: ({ partition }: TopicPartition) => logs[partition]!.epoch,
     epochEnd: async ({ partition }: TopicPartition) => logs[partition]!.epochEnd,
     ...{ partitionsOf, existingPartitionsOf: partitionsOf, offsets, offsetsWhereLed: offsets },
