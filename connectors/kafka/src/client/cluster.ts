@@ -1,62 +1,32 @@
 import { MillraceError } from '@millrace/core';
-import { FETCH, fetchRequest, parseFetch, type Fetched } from '../protocol/fetch.js';
+import { fetchRequest, parseFetch, type Fetched } from '../protocol/fetch.js';
 import { METADATA_WITH_IDS, metadataRequest, parseMetadata, type Metadata } from '../protocol/metadata.js';
 import type { TopicMetadata } from '../protocol/metadata.js';
 import { placeOf, type TopicPartition } from '../record.js';
-import { refusal, topicMissing, translate } from './errors.js';
-import { createBrokerPool, createErrorFromCode, sendRaw, setBrokers } from './kafkajs-internals.js';
-import type { Broker, BrokerPool } from './kafkajs-internals.js';
+import { Brokers, supports } from './brokers.js';
+import { refusal, topicMissing } from './errors.js';
+import { createErrorFromCode, sendRaw, type Broker } from './kafkajs-internals.js';
 import { LEADER_NOT_AVAILABLE, lookUpEpochEnd, lookUpOffsets, NO_LEADER, type Edge } from './log-offsets.js';
 import type { ClusterOptions } from './options.js';
-import { distrust, firstToAnswer } from './seeds.js';
-import { Sockets } from './sockets.js';
 import { Topology } from './topology.js';
-
-export type { Edge };
 
 const COORDINATORS = { group: 0, transaction: 1 };
 const OFFSET_OUT_OF_RANGE = 1;
 const UNKNOWN_TOPIC = 3;
-const GREETING_SECONDS = 10;
 
-/** Connections to one cluster, and what is known of it. Every failure is a MillraceError, and nothing is retried here. */
+/** What is known of a cluster, and the requests that go by it. Every failure is a MillraceError, and nothing is retried here. */
 export class Cluster {
-  private readonly sockets = new Sockets();
   private readonly topology = new Topology();
-  private readonly pool: BrokerPool;
-  private readonly cut = (): void => this.sockets.close();
-  private brokerIds: readonly number[] = [];
 
-  private constructor(
-    private readonly options: ClusterOptions,
-    private readonly seed: string,
-    private readonly signal: AbortSignal,
-  ) {
-    this.pool = createBrokerPool(options, seed, this.sockets.factory);
-    signal.addEventListener('abort', this.cut, { once: true });
-  }
+  private constructor(private readonly brokers: Brokers) {}
 
   /** Tries each of the brokers once. */
-  static connect(options: ClusterOptions, signal: AbortSignal): Promise<Cluster> {
-    const greet = async (seed: string, lost: AbortSignal): Promise<Cluster> => {
-      signal.throwIfAborted();
-      const cluster = new Cluster(options, seed, signal);
-      lost.addEventListener('abort', cluster.cut);
-      try {
-        await cluster.greet();
-        return cluster;
-      } catch (error) {
-        await cluster.close();
-        throw error;
-      }
-    };
-    return firstToAnswer(options.brokers, signal, greet, (late) => void late.close());
+  static async connect(options: ClusterOptions, signal: AbortSignal): Promise<Cluster> {
+    return new Cluster(await Brokers.connect(options, signal));
   }
 
-  async close(): Promise<void> {
-    this.signal.removeEventListener('abort', this.cut);
-    this.sockets.close();
-    await this.pool.disconnect();
+  close(): Promise<void> {
+    return this.brokers.close();
   }
 
   /** Learns the topics' partitions, leaders and ids. It is an outage if one is missing, or has no leader. */
@@ -73,8 +43,7 @@ export class Cluster {
   /** Like `refresh`, but accepts what it finds. Gives the topics that exist. */
   async describe(topics: readonly string[] | 'all'): Promise<TopicMetadata[]> {
     const { brokers, topics: described } = await this.metadataFrom('any', topics);
-    this.brokerIds = brokers.map(({ nodeId }) => nodeId);
-    await setBrokers(this.pool, brokers);
+    await this.brokers.learn(brokers);
     if (topics === 'all') this.topology.learnAll(described);
     else for (const topic of described) this.topology.learn(topic);
     return described.filter(({ errorCode }) => errorCode === 0);
@@ -82,7 +51,7 @@ export class Cluster {
 
   /** Throws an outage unless every broker says of the topic what is known of it. Call it before believing in a loss. */
   async confirm(topic: string): Promise<void> {
-    const views = await Promise.all(this.brokerIds.map((nodeId) => this.metadataFrom(nodeId, [topic])));
+    const views = await Promise.all(this.brokers.ids.map((nodeId) => this.metadataFrom(nodeId, [topic])));
     if (views.length > 0 && views.every(({ topics }) => topics.every((own) => this.topology.agreesWith(own)))) return;
     const what = `Kafka's brokers do not agree about the topic '${topic}'.`;
     const fix = 'One has not yet heard of a change. If this lasts, check that each can reach the controller.';
@@ -91,8 +60,9 @@ export class Cluster {
 
   /** Begins to connect to some broker, so that later refreshes do not all go to one that may be out of date. */
   widen(): void {
-    const nodeId = this.brokerIds[Math.floor(Math.random() * this.brokerIds.length)];
-    if (nodeId !== undefined) this.pool.findBroker({ nodeId }).catch(() => undefined);
+    const { ids } = this.brokers;
+    const nodeId = ids[Math.floor(Math.random() * ids.length)];
+    if (nodeId !== undefined) this.brokers.find(nodeId).catch(() => undefined);
   }
 
   /** As of the last refresh, like the five methods that follow. */
@@ -158,12 +128,11 @@ export class Cluster {
    * translated, so throw `createErrorFromCode(code)` for a code in a raw reply. Ids are known after a refresh.
    */
   async withBroker<T>(nodeId: number | 'any', doing: string, act: (broker: Broker) => Promise<T>): Promise<T> {
-    const { pool } = this;
     try {
       if (nodeId === NO_LEADER) throw createErrorFromCode(LEADER_NOT_AVAILABLE);
-      return await act(await (nodeId === 'any' ? pool.findConnectedBroker() : pool.findBroker({ nodeId })));
+      return await act(await this.brokers.find(nodeId));
     } catch (error) {
-      throw this.doubting(translate(error, doing, this.options.brokers, this.sockets.failures));
+      throw this.doubting(this.brokers.explain(error, doing));
     }
   }
 
@@ -181,7 +150,7 @@ export class Cluster {
 
   /** Gives the error back. After an outage, the next connection asks another seed first. */
   doubting(error: MillraceError): MillraceError {
-    if (error.retryable) distrust(this.options.brokers, this.seed);
+    if (error.retryable) this.brokers.distrustSeed();
     return error;
   }
 
@@ -195,23 +164,4 @@ export class Cluster {
       throw refusal(createErrorFromCode(refused.errorCode), `describe ${refused.name}`);
     });
   }
-
-  private async greet(): Promise<void> {
-    const giveUp = (): void => this.sockets.close(`no answer in ${GREETING_SECONDS} s`);
-    const deadline = setTimeout(giveUp, GREETING_SECONDS * 1000);
-    try {
-      if (supports(await this.pool.findConnectedBroker(), FETCH)) return;
-    } catch (error) {
-      throw translate(error, 'connect', [this.seed], this.sockets.failures);
-    } finally {
-      clearTimeout(deadline);
-    }
-    const what = `Kafka at ${this.seed} does not accept version ${FETCH.apiVersion} of Fetch.`;
-    throw new MillraceError('KAFKA_VERSION_UNSUPPORTED', what, { fix: 'Use Kafka 2.3 or later.' });
-  }
-}
-
-function supports({ versions }: Broker, { apiKey, apiVersion }: { apiKey: number; apiVersion: number }): boolean {
-  const range = versions[apiKey];
-  return range !== undefined && range.minVersion <= apiVersion && apiVersion <= range.maxVersion;
 }

@@ -1,6 +1,7 @@
 import { bytes, MillraceError, type Decoder, type RejectedRecord } from '@millrace/core';
 import type { KafkaHeaders, KafkaRecord, TopicPartition } from '../record.js';
 import { decoderFailed, placed, rejected, undecodable, type Fault } from './faults.js';
+import { FieldReader } from './field-reader.js';
 import { Malformed, type RecordBatch } from './record-batch.js';
 
 /** Which records to keep, and how to decode them. */
@@ -20,18 +21,18 @@ export const RAW = { key: bytes(), value: bytes() };
 const NEVER = new AbortController().signal;
 
 /** Decodes one batch's records. This is the hot loop: decoders get ranges of one buffer, never a Buffer of their own. */
-export class RecordCursor<Key, Value> {
+export class RecordCursor<Key, Value> extends FieldReader {
   /** If `readInto` stopped for a decoder that is looking something up: what to wait for before calling it again. */
   waiting: Promise<unknown> | undefined;
-  private position = 0;
   private left: number;
   private fault: Fault | undefined;
 
   constructor(
     private readonly batch: RecordBatch,
-    private readonly bytes: Buffer,
+    bytes: Buffer,
     private readonly wanted: Wanted<Key, Value>,
   ) {
+    super(bytes);
     this.left = batch.count;
   }
 
@@ -129,55 +130,6 @@ export class RecordCursor<Key, Value> {
     }
   }
 
-  private headers(end: number): KafkaHeaders {
-    const headers: KafkaHeaders = {};
-    for (let count = this.varint(); count > 0; count--) {
-      const nameStart = this.field(end);
-      if (nameStart < 0) throw new Malformed('a header has no name');
-      const name = this.bytes.toString('utf8', nameStart, this.position);
-      const own = this.copy(end);
-      if (!(name in headers)) headers[name] = own;
-      else if (!Object.hasOwn(headers, name)) {
-        // A name such as __proto__.
-        Object.defineProperty(headers, name, { value: own, enumerable: true, writable: true, configurable: true });
-      } else {
-        const earlier = headers[name] as Buffer | null | (Buffer | null)[];
-        if (Array.isArray(earlier)) earlier.push(own);
-        else headers[name] = [earlier, own];
-      }
-    }
-    return headers;
-  }
-
-  /** Steps over a field that has a length, and gives its start, or -1 if it is null. */
-  private field(end: number): number {
-    const length = this.varint();
-    if (length < 0) return -1;
-    const start = this.position;
-    this.position += length;
-    if (this.position > end) throw new Malformed('a field runs past the end of its record');
-    return start;
-  }
-
-  /** A zigzag varint, exact for every safe integer. */
-  private varint(): number {
-    const first = this.bytes[this.position++] ?? 0x80;
-    if (first < 0x80) return (first >>> 1) ^ -(first & 1);
-    const second = this.bytes[this.position++] ?? 0x80;
-    const low = (first & 0x7f) | ((second & 0x7f) << 7);
-    return second < 0x80 ? (low >>> 1) ^ -(low & 1) : this.longVarint(low);
-  }
-
-  private longVarint(low: number): number {
-    let magnitude = low >>> 1;
-    for (let scale = 2 ** 13; scale < 2 ** 64; scale *= 0x80) {
-      const byte = this.bytes[this.position++] ?? 0x80;
-      magnitude += (byte & 0x7f) * scale;
-      if (byte < 0x80) return (low & 1) === 0 ? magnitude : -magnitude - 1;
-    }
-    throw new Malformed('a number in a record has no end');
-  }
-
   private failed(field: Fault['field'], offset: bigint, cause: unknown): null {
     if (cause instanceof MillraceError || this.wanted.reject === undefined) {
       throw undecodable({ field, cause }, this.wanted, offset);
@@ -192,10 +144,5 @@ export class RecordCursor<Key, Value> {
     const record = { topic, partition, offset, key: this.copy(end), value: this.copy(end), headers };
     this.wanted.reject!(rejected(this.fault!, record));
     this.fault = undefined;
-  }
-
-  private copy(end: number): Buffer | null {
-    const start = this.field(end);
-    return start < 0 ? null : Buffer.from(this.bytes.subarray(start, this.position));
   }
 }
