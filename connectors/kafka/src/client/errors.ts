@@ -26,8 +26,8 @@ const GRANTS: Record<string, string | undefined> = {
 };
 
 const TLS_FAULT = /^(ERR_TLS_|ERR_SSL_|ERR_OSSL_|CERT_|UNABLE_TO_|SELF_SIGNED_|DEPTH_ZERO_|INVALID_(CA|PURPOSE))/;
-/** Alerts that the broker sends, so they are about our certificate. */
-const CERTIFICATE_REFUSED = /ALERT_.*(CERTIFICATE|UNKNOWN_CA|HANDSHAKE_FAILURE)/;
+/** How a broker refuses our certificate. An old one sends no alert, but a message out of turn. */
+const CERTIFICATE_REFUSED = /ALERT_.*(CERTIFICATE|UNKNOWN_CA|HANDSHAKE_FAILURE)|UNEXPECTED_MESSAGE/;
 /** kafkajs reports a connection that is lost during a login as a failed login, and keeps only these words of it. */
 const LOGIN_CUT_SHORT =
   /failed: (Connection (error|timeout|closed)|Closed connection|Not connected|Request .* timed out)/;

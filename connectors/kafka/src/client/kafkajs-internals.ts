@@ -1,4 +1,5 @@
 import { createRequire } from 'node:module';
+import { setTimeout as sleep } from 'node:timers/promises';
 import kafkajs, { type ISocketFactory } from 'kafkajs';
 import { saslForKafkajs } from './bearer-token.js';
 import { named } from './error-codes.js';
@@ -7,6 +8,9 @@ import type { Metadata } from '../protocol/metadata.js';
 import type { Request } from '../protocol/wire.js';
 
 // Everything that rests on the private parts of kafkajs 2.2.4 is in this file, and is why that version is pinned.
+
+const SASL_HANDSHAKE = 17;
+const RENEWAL_GAP_MS = 1100;
 
 const require = createRequire(import.meta.url);
 const Encoder = require('kafkajs/src/protocol/encoder.js') as new () => { writeBuffer(bytes: Buffer): unknown };
@@ -29,10 +33,11 @@ interface RequestQueue {
 }
 
 interface Connection {
+  authenticatedAt: [number, number] | null;
   /** In milliseconds. Zero if the login does not expire. */
   sessionLifetime: { toNumber(): number };
   requestQueue: RequestQueue;
-  send(exchange: { request: object; response: object; requestTimeout?: number }): Promise<Buffer>;
+  send(exchange: { request: { apiKey: number }; response: object; requestTimeout?: number }): Promise<Buffer>;
 }
 
 interface ConnectionPool {
@@ -140,6 +145,18 @@ function checkTimeoutsEverySecond(queue: RequestQueue): void {
   }, 1000);
 }
 
+/** kafkajs renews a login at every request in its last 10 s, but a broker refuses a renewal within a second of the last. */
+function paceRenewals(connection: Connection): void {
+  const get = (): number => Math.min(10_000, Math.floor(connection.sessionLifetime.toNumber() / 2));
+  Object.defineProperty(connection, 'reauthenticationThreshold', { get });
+  const send = connection.send.bind(connection);
+  connection.send = (exchange) => {
+    if (exchange.request.apiKey !== SASL_HANDSHAKE || connection.authenticatedAt === null) return send(exchange);
+    const [seconds, nanos] = process.hrtime(connection.authenticatedAt);
+    return sleep(Math.max(0, RENEWAL_GAP_MS - seconds * 1000 - nanos / 1e6)).then(() => send(exchange));
+  };
+}
+
 function repair(pool: ConnectionPool): ConnectionPool {
   // An idle connection would re-arm a negative timer hundreds of times a second.
   for (const { requestQueue } of pool.pool) {
@@ -149,15 +166,7 @@ function repair(pool: ConnectionPool): ConnectionPool {
     };
     requestQueue.scheduleRequestTimeoutCheck = () => checkTimeoutsEverySecond(requestQueue);
   }
-  // kafkajs renews a login at every request in its last 10 s, but a broker refuses a renewal within a second of the last.
-  // A login that is too short for that runs out, and the lost connection is an outage.
-  for (const connection of pool.pool) {
-    const get = (): number => {
-      const lifetime = connection.sessionLifetime.toNumber();
-      return Math.min(10_000, Math.floor(lifetime / 2), lifetime - 1100);
-    };
-    Object.defineProperty(connection, 'reauthenticationThreshold', { get });
-  }
+  pool.pool.forEach(paceRenewals);
   // Two requests that find a connection closed would each open a socket for it, and mix their replies.
   const connect = pool.getConnection.bind(pool);
   let previous: Promise<unknown> = Promise.resolve();
