@@ -1,6 +1,9 @@
+import { CONSUMER_GROUP_DESCRIBE, describeGroupRequest, parseMemberCount } from '../protocol/describe-group.js';
 import { groupBy } from '../protocol/group-by.js';
 import type { TopicPartition } from '../record.js';
+import { supports } from './brokers.js';
 import type { Cluster } from './cluster.js';
+import { sendRaw } from './kafkajs-internals.js';
 
 /** The next offset that a consumer group is to read in one partition. */
 export interface GroupOffset extends TopicPartition {
@@ -64,8 +67,9 @@ export async function fetchOffsets(
 /** A group that does not exist has none. */
 export async function countMembers(cluster: Cluster, groupId: string): Promise<number> {
   const coordinator = await cluster.coordinatorOf('group', groupId);
-  const { groups } = await cluster.withBroker(coordinator, `describe the group '${groupId}'`, (broker) =>
-    broker.describeGroups({ groupIds: [groupId] }),
-  );
-  return groups[0]?.members.length ?? 0;
+  return cluster.withBroker(coordinator, `describe the group '${groupId}'`, async (broker) => {
+    const classic = (await broker.describeGroups({ groupIds: [groupId] })).groups[0]?.members.length ?? 0;
+    if (classic > 0 || !supports(broker, CONSUMER_GROUP_DESCRIBE)) return classic;
+    return parseMemberCount(await sendRaw(broker, describeGroupRequest(groupId)));
+  });
 }
