@@ -1,5 +1,7 @@
 import type { Encoder } from '@millrace/core';
 import { parseTopicSettings, topicSettingsRequest, type TopicSettings } from '../protocol/topic-settings.js';
+import { accepts } from './accepts.js';
+import { CODE } from './codes.js';
 import type { Compression } from './compress.js';
 import type { Link } from './link.js';
 import type { Encoders } from './message-encoder.js';
@@ -8,9 +10,14 @@ import type { Settings } from './options.js';
 /** Under every version's default for a topic, and what Java's producer puts in one request. */
 const USUAL_BATCH_BYTES = 1_000_000;
 
-/** A topic's settings, which are empty if they may not be read. */
-export function describeTopic(link: Link, topic: string): Promise<{ errorCode: number; settings: TopicSettings }> {
+/** A topic's settings, which are empty if they may not, or cannot, be read. */
+export async function describeTopic(
+  link: Link,
+  topic: string,
+): Promise<{ errorCode: number; settings: TopicSettings }> {
   const request = topicSettingsRequest(topic, ['max.message.bytes', 'cleanup.policy']);
+  // A server drops the connection on a request that it lacks, which would look like an outage for ever.
+  if (!(await accepts(link, request))) return { errorCode: CODE.UNSUPPORTED_VERSION, settings: {} };
   return link.ask('any', `describe the settings of ${topic}`, request, parseTopicSettings);
 }
 

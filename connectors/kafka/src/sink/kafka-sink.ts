@@ -12,7 +12,7 @@ import { SpareIds } from './transactional-ids.js';
 /** Writes messages to Kafka, exactly once for consumers that read committed, and in order for each key. */
 export function kafkaSink<Key = string, Value = string>(
   options: KafkaSinkOptions<Key, Value>,
-): Sink<KafkaMessage<Key, Value>> {
+): NoInfer<Sink<KafkaMessage<Key, Value>>> {
   const settings = settingsOf(options);
   const [spareIds, overruns] = [new SpareIds(), new Overruns()];
   return {

@@ -22,6 +22,11 @@ const PREFERRED: TopicSettings = {
 
 const SETTLED: readonly number[] = [CODE.NONE, CODE.TOPIC_ALREADY_EXISTS, CODE.REQUEST_TIMED_OUT];
 const SETTINGS_REFUSED: readonly number[] = [CODE.POLICY_VIOLATION, CODE.INVALID_CONFIG];
+/** What to do when a topic's settings cannot be read, by the reason. */
+const UNCHECKED: Record<number, string | undefined> = {
+  [CODE.TOPIC_AUTHORIZATION_FAILED]: 'Grant this user DescribeConfigs on that topic.',
+  [CODE.UNSUPPORTED_VERSION]: 'This cluster has no DescribeConfigs, so check that yourself.',
+};
 
 /** Creates the ledger topic if it is missing, and checks that it cannot lose a marker to retention. */
 export async function prepareLedgerTopic(link: Link, settings: Settings, logger: Logger): Promise<void> {
@@ -39,12 +44,10 @@ export async function prepareLedgerTopic(link: Link, settings: Settings, logger:
   }
   const described = await link.patiently([CODE.UNKNOWN_TOPIC_OR_PARTITION], () => describeTopic(link, topic));
   const policy = described.settings['cleanup.policy'];
-  if (described.errorCode === CODE.TOPIC_AUTHORIZATION_FAILED) {
-    const what = `This user may not read the settings of the ledger topic '${topic}', which must have cleanup.policy=compact.`;
-    logger.warn(
-      { code: 'KAFKA_LEDGER_UNCHECKED' },
-      `KAFKA_LEDGER_UNCHECKED: ${what} Grant it DescribeConfigs on that topic.`,
-    );
+  const advice = UNCHECKED[described.errorCode];
+  if (advice !== undefined) {
+    const what = `The settings of the ledger topic '${topic}' cannot be read. It must have cleanup.policy=compact.`;
+    logger.warn({ code: 'KAFKA_LEDGER_UNCHECKED' }, `KAFKA_LEDGER_UNCHECKED: ${what} ${advice}`);
   } else if (described.errorCode !== CODE.NONE) {
     throw refusal(described.errorCode, `describe the settings of ${topic}`, { topic });
   } else if (policy?.trim() !== 'compact') {
@@ -75,15 +78,17 @@ async function create(link: Link, { topic: known, ledgerTopic: topic }: Settings
     doing,
     (broker) => broker.metadata([known]) as Promise<{ controllerId: number }>,
   );
-  let replicas = 3;
-  const attempt = (settings: TopicSettings): Promise<{ errorCode: number; message: string }> =>
-    link.ask(controllerId, doing, createTopicRequest(topic, replicas, settings), parseCreateTopic);
-
   // Three is tried first, and not the number of brokers that are up, since one may be down just now.
-  let answer = await attempt({ ...PREFERRED, 'min.insync.replicas': '2' });
-  // Hosted clusters fix some settings.
-  if (SETTINGS_REFUSED.includes(answer.errorCode)) answer = await attempt(REQUIRED);
-  while (answer.errorCode === CODE.INVALID_REPLICATION_FACTOR && --replicas > 0) answer = await attempt(PREFERRED);
+  let [replicas, isPlain] = [3, false];
+  let answer: { errorCode: number; message: string };
+  for (;;) {
+    const settings = isPlain ? REQUIRED : { ...PREFERRED, ...(replicas === 3 && { 'min.insync.replicas': '2' }) };
+    answer = await link.ask(controllerId, doing, createTopicRequest(topic, replicas, settings), parseCreateTopic);
+    // Hosted clusters fix some settings. Either refusal may come first.
+    if (SETTINGS_REFUSED.includes(answer.errorCode) && !isPlain) isPlain = true;
+    else if (answer.errorCode === CODE.INVALID_REPLICATION_FACTOR && replicas > 1) replicas--;
+    else break;
+  }
   const { errorCode, message } = answer;
   if (errorCode === CODE.NONE)
     logger.info({ topic, replicas }, `Created the ledger topic '${topic}', with a replication factor of ${replicas}.`);

@@ -6,6 +6,7 @@ import {
   TRANSACTION_REQUESTS,
   type ProducerEpoch,
 } from '../protocol/transactions.js';
+import { accepts } from './accepts.js';
 import { CODE } from './codes.js';
 import type { Link } from './link.js';
 import { hasCode, idNotAllowed, noTransactions, refusal, WITHOUT_TRANSACTIONS } from './refusals.js';
@@ -27,14 +28,9 @@ const NOT_READY = [
 
 /** Throws unless the cluster has transactions, and lets this user see the id. Disturbs nobody. */
 export async function checkTransactions(link: Link, id: string): Promise<void> {
-  const versions = await link.cluster.withBroker('any', 'list its requests', (broker) =>
-    Promise.resolve(broker.versions),
-  );
-  for (const { apiKey, apiVersion, apiName } of TRANSACTION_REQUESTS) {
-    const { minVersion = Infinity, maxVersion = -1 } = versions[apiKey] ?? {};
-    if (apiVersion < minVersion || apiVersion > maxVersion) {
-      throw noTransactions(`it does not accept version ${apiVersion} of ${apiName}`);
-    }
+  for (const request of TRANSACTION_REQUESTS) {
+    if (!(await accepts(link, request)))
+      throw noTransactions(`it does not accept version ${request.apiVersion} of ${request.apiName}`);
   }
   await findCoordinator(link, id);
 }

@@ -1,6 +1,6 @@
-import { json, type Sink } from '@millrace/core';
+import { bytes, json, type Sink } from '@millrace/core';
 import { expect, expectTypeOf, it } from 'vitest';
-import { kafkaSink, type KafkaRecord } from '../../src/index.js';
+import { kafkaSink, type KafkaMessage, type KafkaRecord } from '../../src/index.js';
 
 const usual = { brokers: ['b:9092', 'a:9092'], topic: 'out' };
 
@@ -42,4 +42,8 @@ it("takes a source's records, and types messages by its encoders", () => {
   const sink = kafkaSink({ ...usual, value: json<{ n: number }>() });
   expectTypeOf(sink).toExtend<Sink<{ key: string; value: { n: number } | null }>>();
   expectTypeOf(sink).not.toExtend<Sink<{ value: string }>>();
+  const writeTo = <T>(given: Sink<T>) => given;
+  writeTo<{ key: Buffer | undefined; value: number[] }>(kafkaSink({ ...usual, key: bytes(), value: json() }));
+  // @ts-expect-error The default encoder takes text, whatever the stream holds.
+  writeTo<KafkaMessage<string, number[]>>(kafkaSink(usual));
 });
