@@ -125,6 +125,33 @@ test('without a checkpoint, an offset is committed only after its batch', async 
   expect([await committed(), await members()]).toEqual([[4], 0]);
 });
 
+test('without a checkpoint, a stop that outlasts the session still commits its last batches', async () => {
+  const { send, member, committed, dropMembers } = await scratchGroup();
+  await send(numbers(0, 3));
+  const slow = member({}, {});
+  slow.hold();
+  await slow.ssc.start();
+  await eventually(slow.values).toHaveLength(3);
+  const stopping = slow.ssc.stop();
+  await dropMembers();
+  slow.release();
+  await stopping;
+  expect(await committed()).toEqual([3]);
+});
+
+test('runUntilCaughtUp() ends when the topic is made again, shorter, and that is skipped', async () => {
+  const { send, makeAgain, member } = await scratchGroup();
+  const paused = member({ maxBacklogBytes: 100_000, onDataLoss: 'skip' });
+  paused.hold();
+  for (let i = 0; i < 4; i++) await send(['x'.repeat(900_000)]);
+  const running = paused.ssc.runUntilCaughtUp();
+  await eventually(() => paused.records).toHaveLength(1);
+  await makeAgain();
+  paused.release();
+  await running;
+  expect(paused.warnings()).toContainEqual(expect.stringMatching(/KAFKA_(TOPIC_REPLACED|LOG_TRUNCATED)/));
+});
+
 test('start() fails on a broker that is down, or a topic that is missing', async () => {
   const { member } = await scratchGroup();
   const start = (options: object) => member(options, { startTimeout: 0 }).ssc.start();

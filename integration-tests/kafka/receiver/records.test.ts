@@ -18,9 +18,10 @@ test('gives the records that kafkaSource gives, none of them aborted, then commi
   }
   // The last marker is written after the abort has been answered.
   await eventually(async () => (await admin.fetchTopicOffsets(topic))[0].high).toBe('9');
-  const { records, values, warnings } = await drained();
+  const { records, values, warnings } = await drained({ includeTimestampType: true });
   expect(values()).toEqual(['v', null, 'é', 'commit']);
-  expect(records).toEqual((await readDirectly(topic)).records());
+  expect(records).toEqual((await readDirectly(topic, { includeTimestampType: true })).records());
+  expect(records[0].timestampType).toBe('CreateTime');
   expect([await committed(), await members(), warnings()]).toEqual([[9], 0, []]);
 });
 
@@ -95,4 +96,18 @@ test('a backlog of many fetches is read in order in every partition', async () =
   const { records } = await drained({ value: bytes() });
   const offsets = (partition: number) => records.filter((own) => own.partition === partition).map((own) => own.offset);
   expect([0, 1, 2, 3, 4, 5].map(offsets)).toEqual(Array(6).fill([0n, 1n, 2n]));
+});
+
+test('maxRate counts records and not fetches, and a stop leaves what it held back for the next run', async () => {
+  const { topic, send, member, drained, committed } = await scratchGroup();
+  await send(numbers(0, 10_000));
+  // These are paid for in 100 s. Counted as one fetch, they would be paid for at once.
+  const limited = member({ maxRate: 100 });
+  await limited.ssc.start();
+  await eventually(() => limited.records.length).toBe(10_000);
+  await send(['late']);
+  await drained({ groupId: `${topic}-unlimited` }, {});
+  await limited.ssc.stop();
+  expect([limited.records.length, await committed()]).toEqual([10_000, [10_000]]);
+  expect((await drained()).values()).toEqual(['late']);
 });

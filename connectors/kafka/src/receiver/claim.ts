@@ -42,6 +42,7 @@ export async function claim(
     if (wasStored) progress = progress.without(topic);
   }
   const starts = await cluster.offsets(partitions, 'start');
+  const unconfirmed = new Set<string>();
   const wanted = partitions.map((place, index): Bookmark => {
     const { topic, partition } = place;
     const own = progress.at(place);
@@ -54,10 +55,13 @@ export async function claim(
       const effect = `This pipeline had reached offset ${own.offset}, so it reads those between again.`;
       logger.warn({ code: 'KAFKA_OFFSETS_REWOUND' }, `KAFKA_OFFSETS_REWOUND: ${what} ${effect}`);
     }
-    return { ...here, offset: group?.offset ?? own?.offset ?? starts[index]!, claim: name };
+    const offset = group?.offset ?? own?.offset ?? starts[index]!;
+    unconfirmed.add(keyOf(place));
+    // A claim whose first commit got no answer keeps its name, or that commit could land late and pass for a reset.
+    return { ...here, offset, claim: (own?.offset === offset ? own.claim : undefined) ?? name };
   });
   const bookmarks = await withinLogs(context, wanted);
-  return { progress: progress.with(bookmarks), fresh: bookmarks.filter((own) => own.claim === name) };
+  return { progress: progress.with(bookmarks), fresh: bookmarks.filter((own) => unconfirmed.has(keyOf(own))) };
 }
 
 /** Reports each offset that its log does not have as a loss. If losses are skipped, gives where to go on. */

@@ -3,6 +3,7 @@ import type { Receiver, ReceiverRun } from '@millrace/receiver';
 import { Cluster } from '../client/cluster.js';
 import { DataLoss } from '../source/data-loss.js';
 import { Coordinator } from './coordinator.js';
+import { Goals } from './goals.js';
 import { depart, handOver } from './hand-over.js';
 import { Member } from './member.js';
 import type { GroupSettings } from './options.js';
@@ -19,7 +20,7 @@ export class GroupReceiver implements Required<
   Pick<Receiver<Uint8Array, Position>, 'onStart' | 'onStop' | 'onCommitted'>
 > {
   private readonly member: Member;
-  private readonly goals = new Map<string, bigint>();
+  private readonly goals = new Goals();
   private run: Run | undefined;
   private running: Promise<unknown> = Promise.resolve();
   private processed = Progress.of(undefined);
@@ -58,8 +59,9 @@ export class GroupReceiver implements Required<
     this.member.close();
     const { id: memberId, seat } = this.member;
     if (memberId === '') return Promise.resolve();
-    const me = { memberId, generation: seat?.generation ?? NO_GENERATION };
-    return (this.leaving ??= depart(this.settings, me, this.safe(Progress.of(this.run?.position)), this.logger));
+    const member = { memberId, generation: seat?.generation ?? NO_GENERATION };
+    const safe = this.safe(Progress.of(this.run?.position));
+    return (this.leaving ??= depart(this.settings, { member, safe, durable: this.durable }, this.logger));
   }
 
   private readonly safe = (stored: Progress): Progress => (this.durable ? stored : this.processed);

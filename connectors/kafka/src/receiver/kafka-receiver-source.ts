@@ -25,7 +25,7 @@ interface GroupIntake extends Intake {
  */
 export function kafkaReceiverSource<Key = string, Value = string>(
   options: KafkaReceiverOptions<Key, Value>,
-): Source<KafkaRecord<Key, Value>, unknown, unknown> {
+): NoInfer<Source<KafkaRecord<Key, Value>, unknown, unknown>> {
   checkOptions<KafkaReceiverOptions<unknown, unknown>>('kafkaReceiverSource', options, RECEIVER_RULES);
   const settings = settingsOf(options);
   const { topics, groupId, brokers, maxRate, maxBacklogBytes } = settings;

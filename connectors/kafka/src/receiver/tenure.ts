@@ -9,6 +9,7 @@ import { keyOf, placeOf } from '../record.js';
 import type { DataLoss } from '../source/data-loss.js';
 import { claim } from './claim.js';
 import type { Coordinator } from './coordinator.js';
+import type { Goals } from './goals.js';
 import type { Seat } from './member.js';
 import { poll, type Haul } from './poller.js';
 import { Progress, type Bookmark, type Position } from './progress.js';
@@ -26,8 +27,8 @@ export interface TenureContext {
   readonly coordinator: Coordinator;
   readonly subscription: Subscription;
   readonly loss: DataLoss;
-  /** Under runUntilCaughtUp: where each partition ended when it was first assigned. */
-  readonly goals: Map<string, bigint> | undefined;
+  /** Only under runUntilCaughtUp. */
+  readonly goals: Goals | undefined;
   /** What a crash could no longer lose, and the group may therefore be told. */
   readonly safe: (stored: Progress) => Progress;
 }
@@ -90,10 +91,10 @@ export class Tenure {
     for (const place of partitions) if (!this.committed.has(keyOf(place))) this.committed.set(keyOf(place), undefined);
     await this.commitSafe();
     if (goals !== undefined) {
-      for (const [index, end] of (await cluster.offsets(partitions, 'stable')).entries())
-        if (!goals.has(keyOf(partitions[index]!))) goals.set(keyOf(partitions[index]!), end);
+      for (const [index, offset] of (await cluster.offsets(partitions, 'stable')).entries())
+        goals.endsAt({ ...partitions[index]!, offset });
     }
-    const finished = (own: Bookmark): boolean => goals !== undefined && own.offset >= goals.get(keyOf(own))!;
+    const finished = (own: Bookmark): boolean => goals?.isReached(own) === true;
     const bookmarks = partitions.map((place) => progress.at(place)!);
     const polling = [...groupBy(bookmarks, (own) => cluster.leaderOf(own)).values()].map(async (led) => {
       for await (const haul of poll(context, led, finished))
@@ -105,11 +106,13 @@ export class Tenure {
 
   /** Waits for room first: a store that back pressure held could not be taken back if the partitions went elsewhere. */
   private async store({ items, count, bookmarks }: Haul): Promise<void> {
-    const { run } = this.context;
+    const { run, goals } = this.context;
     await this.untilEnded(run.ready());
     if (performance.now() - this.lookedAt > FRESH_MS) await this.untilEnded(this.look());
     if (performance.now() - this.heardAt > FRESH_MS) await this.heartbeat();
     this.ending.signal.throwIfAborted();
+    // Only a log that was cut sends a reader back, and then to its end.
+    for (const own of bookmarks) if (own.offset < this.progress.at(own)!.offset) goals?.endsAt(own);
     const progress = this.progress.with(bookmarks);
     await run.store(items, { position: progress.position, count });
     this.progress = progress;

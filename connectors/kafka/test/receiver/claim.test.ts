@@ -24,7 +24,8 @@ async function decide(own?: Pick<Bookmark, 'offset' | 'claim'>, group?: { offset
     stored,
     committed,
   );
-  return [progress.at(place)!.offset, fresh.length === 1 ? 'a new claim' : progress.at(place)!.claim];
+  const { offset, claim: under } = progress.at(place)!;
+  return [offset, fresh.length === 0 ? under : under === own?.claim ? `${under}, committed anew` : 'a new claim'];
 }
 
 test.each([
@@ -43,6 +44,8 @@ test.each([
     40n,
     'a new claim',
   ],
+  // Under another name, that commit could land late and pass for a reset.
+  ["the claim's first commit got no answer", STORED, { offset: 50n, metadata: '' }, 50n, 'mine, committed anew'],
   ['a client committed no metadata', STORED, { offset: 60n }, 60n, 'a new claim'],
 ])('where to read when %s', async (_case, own, group, offset, under) => {
   expect(await decide(own, group)).toEqual([offset, under]);

@@ -70,6 +70,12 @@ export async function scratchGroup(partitions = 1) {
       // The coordinator may still be loading.
       await vi.waitFor(async () => (await coordinatorOf(groupId)).offsetCommit(request), 30_000);
     },
+    /** As when their sessions expire. */
+    async dropMembers() {
+      const coordinator = await coordinatorOf(groupId);
+      for (const { memberId } of (await admin.describeGroups([groupId])).groups[0].members)
+        await coordinator.leaveGroup({ groupId, memberId });
+    },
     members: async () => (await admin.describeGroups([groupId])).groups[0].members.length,
   };
 }
