@@ -1,5 +1,6 @@
 import { bytes, json, MillraceError, type EncoderTarget } from '@millrace/core';
-import { describe, expect, it } from 'vitest';
+import { kafkaRDD } from '@millrace/kafka';
+import { describe, expect, inject, it } from 'vitest';
 import { scratchDirectory } from '../../../test-support/scratch.js';
 import { scratchTopic } from '../../support/kafka.js';
 import { contextOf, sourceOf } from '../support/pipelines.js';
@@ -76,6 +77,27 @@ it("sends a source's records to its own topic, and never back to theirs", async 
   expect(await committed(topic)).toMatchObject([{ partition: 0, key: 'k', value: 'v', timestamp: 1234, headers }]);
   expect(await valuesIn(input.topic)).toEqual(['v']);
   expect(lines.filter((line) => line.includes('leave out their offset'))).toHaveLength(1);
+});
+
+it("follows a source's record to another topic that it is given, and sends a fixed range's to its own", async () => {
+  const [input, topic, other] = [await writableTopic(3), await scratchTopic(1), await scratchTopic(1)];
+  await input.send([{ value: 'v', partition: 2 }]);
+  const rerouting = contextOf(durable()).ssc;
+  rerouting
+    .stream(sourceOf(input.topic))
+    .map((record) => ({ ...record, topic: other }))
+    .writeTo(sinkOf(topic));
+  await rerouting.runUntilCaughtUp();
+  expect([await valuesIn(topic), await valuesIn(other)]).toEqual([[], ['v']]);
+
+  const copying = contextOf(durable()).ssc;
+  const ranges = [{ topic: input.topic, partition: 2, from: 0, until: 1 }];
+  copying
+    .queueStream([[]])
+    .transform(() => kafkaRDD(copying, { brokers: inject('kafkaBrokers'), ranges }))
+    .writeTo(sinkOf(topic));
+  await copying.runUntilCaughtUp();
+  expect([await valuesIn(topic), await valuesIn(input.topic)]).toEqual([['v'], ['v']]);
 });
 
 it('spreads records with no key evenly, and in the same way on a replay', async () => {

@@ -14,7 +14,7 @@ export interface KafkaMessage<Key = string, Value = string> {
   topic?: string;
   /** Default: the one that Java's producer chooses for the key. */
   partition?: number;
-  /** Marks a record that was read from Kafka: its `topic` and `partition` say where from, so they are not followed. */
+  /** Marks a record that was read from Kafka. Its `partition` is then ignored, and so is a `topic` that the pipeline reads. */
   offset?: bigint;
 }
 

@@ -1,4 +1,5 @@
-import { MillraceError, type Logger, type OutputId, type SinkContext } from '@millrace/core';
+import { MillraceError, type OutputId, type SinkContext } from '@millrace/core';
+import { mayRead } from '../inputs.js';
 import { isTopicName } from '../option-rules.js';
 import { loadCompression, type Compression } from './compress.js';
 import { Delivery, type Channel } from './delivery.js';
@@ -24,11 +25,11 @@ export class PartitionWriter {
     private readonly link: Link,
     private readonly settings: Settings,
     private readonly compression: Compression,
-    private readonly logger: Logger,
+    private readonly context: SinkContext,
   ) {}
 
-  static async open(link: Link, settings: Settings, { logger }: SinkContext): Promise<PartitionWriter> {
-    const writer = new PartitionWriter(link, settings, await loadCompression(settings.compression), logger);
+  static async open(link: Link, settings: Settings, context: SinkContext): Promise<PartitionWriter> {
+    const writer = new PartitionWriter(link, settings, await loadCompression(settings.compression), context);
     await writer.targetOf(settings.topic);
     return writer;
   }
@@ -44,6 +45,7 @@ export class PartitionWriter {
     const { link, settings } = this;
     const delivery = new Delivery(link, channel, id);
     const routes = new Map<unknown, { target: Target; router: Router }>();
+    const isInput = this.inputTest();
     let outbox = new Outbox();
     let sending = Promise.resolve();
     let index = 0;
@@ -53,7 +55,7 @@ export class PartitionWriter {
         for (const message of chunk as readonly KafkaMessage<unknown, unknown>[]) {
           let topic: unknown = settings.topic;
           try {
-            topic = topicOf(message, settings);
+            topic = topicOf(message, settings, isInput);
             if (!routes.has(topic)) {
               checkTopic(topic, settings);
               const target = await this.targetOf(topic);
@@ -86,6 +88,15 @@ export class PartitionWriter {
     await delivery.send(outbox);
   }
 
+  /** Asks once for each topic. */
+  private inputTest(): (topic: string) => boolean {
+    const known = new Map<string, boolean>();
+    return (topic) => {
+      if (!known.has(topic)) known.set(topic, mayRead(this.context.sources?.(), topic));
+      return known.get(topic)!;
+    };
+  }
+
   private async targetOf(topic: string): Promise<Target> {
     const target = this.targets.get(topic) ?? (await openTarget(this.link, topic, this.settings, this.compression));
     this.targets.set(topic, target);
@@ -103,9 +114,9 @@ export class PartitionWriter {
   private explainOrigins(): void {
     const { topic } = this.settings;
     this.hasExplainedOrigins = true;
-    this.logger.info(
+    this.context.logger.info(
       { topic },
-      `Records that were read from Kafka go to '${topic}', by key. To choose a topic or partition, leave out their offset.`,
+      `Records that were read from Kafka are partitioned by key, and go to '${topic}' if they name a topic that the pipeline reads. To choose freely, leave out their offset.`,
     );
   }
 }

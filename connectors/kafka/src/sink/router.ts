@@ -11,9 +11,14 @@ export function wasRead({ offset }: KafkaMessage<unknown, unknown>): boolean {
 }
 
 /** The topic that a message goes to, not yet checked. */
-export function topicOf(message: KafkaMessage<unknown, unknown>, settings: Settings): unknown {
+export function topicOf(
+  message: KafkaMessage<unknown, unknown>,
+  settings: Settings,
+  isInput: (topic: string) => boolean,
+): unknown {
   if (typeof message !== 'object' || message === null) throw new Unfit('it is not an object such as { key, value }');
-  return wasRead(message) ? settings.topic : (message.topic ?? settings.topic);
+  const { topic } = message;
+  return topic == null || (wasRead(message) && typeof topic === 'string' && isInput(topic)) ? settings.topic : topic;
 }
 
 /** Throws {@link Unfit} unless messages may go there. */

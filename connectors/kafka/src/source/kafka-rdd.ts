@@ -1,6 +1,7 @@
 import { checkOptions, MillraceError, type OptionRules, type RDD, type StreamingContext } from '@millrace/core';
 import type { Source, SourceConnection, SourceContext } from '@millrace/core';
 import { Cluster } from '../client/cluster.js';
+import { readingTopics } from '../inputs.js';
 import { fieldOf, isOffset, isPartitionNumber, isTopicName } from '../option-rules.js';
 import { placeOf, type KafkaRecord, type OffsetRange } from '../record.js';
 import { DataLoss } from './data-loss.js';
@@ -38,7 +39,7 @@ const RULES: OptionRules<KafkaRDDOptions<unknown, unknown>> = {
 export function kafkaRDD<Key = string, Value = string>(
   ssc: StreamingContext,
   options: KafkaRDDOptions<Key, Value>,
-): RDD<KafkaRecord<Key, Value>> {
+): NoInfer<RDD<KafkaRecord<Key, Value>>> {
   if (typeof fieldOf(ssc, 'readSplits') !== 'function') {
     const fix = 'Call it as kafkaRDD(ssc, { brokers, ranges }).';
     throw new MillraceError('ARGUMENT_INVALID', 'kafkaRDD needs a StreamingContext as its first argument.', { fix });
@@ -50,9 +51,11 @@ export function kafkaRDD<Key = string, Value = string>(
     from: String(from),
     until: String(until),
   }));
+  const topics = [...new Set(splits.map(({ topic }) => topic))].sort();
   const source: Source<KafkaRecord<Key, Value>, readonly OffsetRange[], OffsetRange> = {
+    ...readingTopics((topic) => topics.includes(topic)),
     kind: 'kafka',
-    description: `fixed ranges on ${options.brokers.toSorted().join(', ')}`,
+    description: `fixed ranges of ${topics.join(', ')} on ${options.brokers.toSorted().join(', ')}`,
     open: (context) => open(options, splits, context),
   };
   return ssc.readSplits(source, splits);

@@ -2,6 +2,7 @@ import { checkOptions, text, type Decoder, type Source } from '@millrace/core';
 import type { SourceConnection, SourceContext } from '@millrace/core';
 import { Cluster } from '../client/cluster.js';
 import type { GroupOffset } from '../client/group-offsets.js';
+import { readingTopics } from '../inputs.js';
 import { placeOf, type KafkaRecord, type OffsetRange } from '../record.js';
 import { DataLoss } from './data-loss.js';
 import { firstPosition } from './first-position.js';
@@ -27,9 +28,11 @@ export function kafkaSource<Key = string, Value = string>(
   checkOptions<KafkaSourceOptions<unknown, unknown>>('kafkaSource', options, SOURCE_RULES);
   const own = { ...options, topics: copyOf(options.topics) };
   const memory: Memory = { lastSeen: new Map(), warnings: { next: 0 } };
+  const selection = new Selection(own.topics);
   return {
+    ...readingTopics((topic) => selection.hasTopic(topic)),
     kind: 'kafka',
-    description: `${new Selection(own.topics).description} on ${own.brokers.toSorted().join(', ')}`,
+    description: `${selection.description} on ${own.brokers.toSorted().join(', ')}`,
     open: (context) => open(own, context, memory),
   };
 }

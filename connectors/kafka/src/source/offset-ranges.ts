@@ -24,8 +24,12 @@ export function offsetRanges(batch: { readonly sources: readonly BatchSource[] }
     const fix = `Choose from: ${sources.map((source) => source.id).join(', ')}.`;
     throw new MillraceError('ARGUMENT_INVALID', `The batch has no Kafka source with the id '${id}'.`, { fix });
   }
-  return sources
-    .filter((source) => id === undefined || source.id === id)
-    .flatMap(({ splits }) => splits as unknown as readonly OffsetRange[])
-    .map(({ topic, partition, from, until }) => ({ topic, partition, from: BigInt(from), until: BigInt(until) }));
+  return (
+    sources
+      .filter((source) => id === undefined || source.id === id)
+      .flatMap(({ splits }) => splits as unknown as readonly OffsetRange[])
+      // The stand-in that a test has for a source keeps its kind, and has no offsets.
+      .filter((split) => fieldOf(split, 'topic') !== undefined)
+      .map(({ topic, partition, from, until }) => ({ topic, partition, from: BigInt(from), until: BigInt(until) }))
+  );
 }
