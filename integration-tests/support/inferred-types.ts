@@ -1,8 +1,10 @@
 // Type-checked against each kind of install. It is never run.
-import { bytes, json, StreamingContext, type DStream, type State } from '@millrace/core';
+import { avro } from '@millrace/avro';
+import { bytes, json, StreamingContext, type DeadLetter, type DStream, type State } from '@millrace/core';
 import { fileSink, fileSource } from '@millrace/file';
-import { kafkaSource, type KafkaRecord } from '@millrace/kafka';
+import { kafkaRDD, kafkaReceiverSource, kafkaSink, kafkaSource, type KafkaRecord } from '@millrace/kafka';
 import { postgresSink } from '@millrace/postgres';
+import { asyncIterableSource, receiverSource } from '@millrace/receiver';
 import { runBatches, testPipeline, testStreams } from '@millrace/testing';
 
 type Same<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false;
@@ -27,6 +29,19 @@ isStreamOf<[string, number]>()(
 isStreamOf<[string, number]>()(ssc.queueStream([[['a', 1]], []]).reduceByKey((a, b) => a + b));
 isStreamOf<string>()(lines.map((line) => line.at(0)).filter((first) => first !== undefined));
 isStreamOf<number>()(lines.count());
+isStreamOf<[string, number]>()(lines.tryMap((line) => [line, Number(line)]).reduceByKey((a, b) => a + b));
+isStreamOf<DeadLetter>()(ssc.deadLetters());
+isStreamOf<number>()(ssc.stream(asyncIterableSource([1, 2])));
+isStreamOf<string>()(ssc.stream(receiverSource<string>({ onStart: (run) => run.store(['a']) })));
+isStreamOf<KafkaRecord<string, bigint>>()(
+  ssc.stream(kafkaReceiverSource({ ...cluster, groupId: 'g', value: avro<bigint>('long') })),
+);
+const { brokers } = cluster;
+isStreamOf<KafkaRecord<string, string>>()(lines.transform(() => kafkaRDD(ssc, { brokers, ranges: [] })));
+lines.map((line) => ({ value: { line } })).writeTo(kafkaSink({ brokers, topic: 't', value: json() }));
+lines.map(() => ({ value: Uint8Array.of(1) })).writeTo(kafkaSink({ brokers, topic: 't', value: bytes() }));
+// @ts-expect-error The default encoder takes text.
+lines.map((line) => ({ value: { line } })).writeTo(kafkaSink({ brokers, topic: 't' }));
 lines.count().writeTo(fileSink({ prefix: 'out/n' }));
 lines.foreachRDD(async (rdd) =>
   (

@@ -1,4 +1,4 @@
-import { kafkaSource, offsetRanges } from '@millrace/kafka';
+import { kafkaReceiverSource, kafkaSource, offsetRanges } from '@millrace/kafka';
 import { testPipeline } from '@millrace/testing';
 import { expect, test } from 'vitest';
 import { mayRead } from '../src/inputs.js';
@@ -7,6 +7,13 @@ const sourceOf = (topics) => kafkaSource({ brokers: ['127.0.0.1:9092'], topics, 
 
 test.each([[['orders']], [/^ord/], [{ orders: [1] }]])('a source of %o is known to read its topics alone', (topics) => {
   const sources = [{ ...sourceOf(topics) }, { kind: 'file' }] as any;
+  expect([mayRead(sources, 'orders'), mayRead(sources, 'archive')]).toEqual([true, false]);
+});
+
+test('so is a receiver', () => {
+  const sources = [
+    kafkaReceiverSource({ brokers: ['127.0.0.1:9092'], topics: ['orders'], groupId: 'g', startAt: 'earliest' }),
+  ] as any;
   expect([mayRead(sources, 'orders'), mayRead(sources, 'archive')]).toEqual([true, false]);
 });
 

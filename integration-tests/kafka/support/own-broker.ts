@@ -6,7 +6,7 @@ import { brokerSettings } from '../../services/kafka-settings.js';
 import { probe } from '../../services/kafka.js';
 import { freePort, LOOPBACK } from '../../services/ports.js';
 import type { Workspace } from '../../services/workspace.js';
-import { selfSigned } from '../security/certificates.js';
+import { openssl, selfSigned } from '../security/certificates.js';
 
 export const PASSWORD = 'right-horse-battery';
 /** How long a login lasts on the BRIEF listener. A PLAIN one ends before it may be renewed, as a nearly spent token's does. */
@@ -81,7 +81,10 @@ export async function startOwnBroker() {
   async function prepare(workspace: Workspace) {
     workspace.write('broker.pem', server.key + server.cert);
     workspace.write('client.pem', client.cert);
-    await workspace.run('openssl', `pkcs12 -export -in broker.pem -out keys.p12 -passout pass:${PASSWORD}`.split(' '));
+    await workspace.run(
+      await openssl(),
+      `pkcs12 -export -in broker.pem -out keys.p12 -passout pass:${PASSWORD}`.split(' '),
+    );
     const trust = `-J${SHORT_LIVED} -importcert -noprompt -file client.pem -keystore trusted.p12 -storepass ${PASSWORD}`;
     await workspace.run(join(dirname(await javaExecutable()), 'keytool'), trust.split(' '));
   }

@@ -1,4 +1,5 @@
 import { checkOptions, MillraceError, type Intake, type Source, type SourceContext } from '@millrace/core';
+import { readingTopics } from '../inputs.js';
 import { Cluster } from '../client/cluster.js';
 import type { KafkaRecord } from '../record.js';
 import { Selection } from '../source/selection.js';
@@ -29,9 +30,10 @@ export function kafkaReceiverSource<Key = string, Value = string>(
   checkOptions<KafkaReceiverOptions<unknown, unknown>>('kafkaReceiverSource', options, RECEIVER_RULES);
   const settings = settingsOf(options);
   const { topics, groupId, brokers, maxRate, maxBacklogBytes } = settings;
+  const selection = new Selection(topics);
   const identity = {
     kind: KIND,
-    description: `${new Selection(topics).description} on ${brokers.toSorted().join(', ')} in the group ${groupId}`,
+    description: `${selection.description} on ${brokers.toSorted().join(', ')} in the group ${groupId}`,
     guarantee: 'at-least-once',
   } as const;
   async function stored(receiver?: GroupReceiver): Promise<Source<Uint8Array>> {
@@ -47,6 +49,7 @@ export function kafkaReceiverSource<Key = string, Value = string>(
   }
   return {
     ...identity,
+    ...readingTopics((topic) => selection.hasTopic(topic)),
     async intake(context): Promise<GroupIntake> {
       const receiver = new GroupReceiver(settings, context.durable, context.logger);
       const inner = await (await stored(receiver)).intake!(context);

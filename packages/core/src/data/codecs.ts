@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import type { Codec } from '../contracts/codec.js';
+import type { Codec, Decoder, Encoder } from '../contracts/codec.js';
 import { ShapeCache } from './json/shape-cache.js';
 import { aSchema, validate, type StandardSchema } from './json/standard-schema.js';
 import { stringify } from './json/stringify.js';
@@ -32,7 +32,7 @@ export function text(): Codec<string> {
 }
 
 /** The bytes as they are, in a Buffer of their own. */
-export function bytes(): Codec<Buffer> {
+export function bytes(): Decoder<Buffer> & Encoder<Uint8Array> {
   return { decode: (buffer, start, end) => Buffer.from(buffer.subarray(start, end)), encode: encodeBytes };
 }
 
