@@ -81,7 +81,7 @@ test('both sources, and the offsets of groups, outlive a broker that leads and c
   const coordinator = commit.held!.node;
   await cluster.kill(coordinator);
   await bothPass(witness.counts.sent + 500);
-  expect(await leaders()).not.toContain(coordinator);
+  await expect.poll(leaders, PATIENTLY).not.toContain(coordinator);
   cluster.restart(coordinator);
   await cluster.whole();
   await expect.poll(leaders, PATIENTLY).toContain(coordinator);

@@ -46,10 +46,11 @@ export async function startCluster() {
   if (failure) await stop().then(() => Promise.reject(failure.reason));
 
   const direct = ports.map((own) => `${LOOPBACK}:${own.direct}`);
-  const frozen = new Set<number>();
+  /** Dead or frozen. kafkajs never moves on from a first broker whose proxy accepts and then hangs up. */
+  const absent = new Set<number>();
   const proxied = ports.map((own) => `${LOOPBACK}:${own.proxy}`);
   /** Through the proxies, where a frozen broker refuses at once. */
-  const awake = () => proxied.filter((_, node) => !frozen.has(node));
+  const awake = () => proxied.filter((_, node) => !absent.has(node));
   /** A new client each time, since kafkajs keeps what it has learnt of leaders. */
   async function withAdmin<T>(act: (admin: Admin) => Promise<T>) {
     const admin = kafkaClient(awake()).admin({ retry: { retries: 3, initialRetryTime: 50 } });
@@ -90,16 +91,19 @@ export async function startCluster() {
       await producer.connect();
       await producer.send({ topic, messages: [{ value }] }).finally(() => producer.disconnect());
     },
-    kill: (node: number) => brokers[node]!.kill(),
+    kill(node: number) {
+      absent.add(node);
+      return brokers[node]!.kill();
+    },
     /** A frozen broker hears nothing, and later goes on believing what it did. Its proxy refuses clients meanwhile. */
     setFrozen(node: number, value: boolean) {
       brokers[node]!.signal(value ? 'SIGSTOP' : 'SIGCONT');
       proxies[node]!.setOpen(!value);
-      frozen[value ? 'add' : 'delete'](node);
+      absent[value ? 'add' : 'delete'](node);
     },
     /** Returns at once; `whole` waits for it, and reports its failure. */
     restart(node: number) {
-      restarted = brokers[node]!.restart();
+      restarted = brokers[node]!.restart().then(() => absent.delete(node));
       restarted.catch(() => undefined);
     },
     /** Resolves once every replica is in sync, so that any one broker may die. */
