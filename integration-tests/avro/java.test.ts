@@ -67,6 +67,13 @@ test('a newer schema reads them as it does in Java', async () => {
   }
 });
 
+test('names that Java takes beyond the specification mean the same to us', async () => {
+  const size = { type: 'enum', name: 'Größe', symbols: ['groß', 'klein'] };
+  const schema = record('R', { size, inner: record('shop.注文', { größe: 'Größe' }) });
+  const theirs = hex(await java.ask('random', schema, 1));
+  expect(encoded(avro(schema), decoded(avro(schema), theirs))).toEqual(theirs);
+});
+
 const UUID = '123e4567-e89b-12d3-a456-426614174000';
 test.each<[object, (string | Date)[]]>([
   [decimal(38, 2), ['0.00', '-0.01', '1.27', '1.28', '-1.28', '-1.29', '-123456789012345678901234567890123456.78']],

@@ -23,7 +23,7 @@ export function avro<T = unknown>(schema: AvroSchema, options: AvroOptions = {})
   const { writerSchema, longs = 'bigint' } = options;
   const type = parseOwnSchema('The first argument of avro()', schema);
   const written = writerSchema === undefined ? type : parseOwnSchema('The writerSchema of avro()', writerSchema);
-  const write = writerOf(type);
+  const write = writerOf(type, longs);
   let read: Read;
   try {
     read = readerOf(written, type, longs);

@@ -101,6 +101,7 @@ describe('a schema', () => {
     [['null', { type: 'fixed', name: CODE, size: 1 }], 'invalid name'],
     [{ type: 'enum', name: 'E', symbols: [CODE] }, 'invalid'],
     ['{"type":"record","name":"R","fields":[{"name":"__proto__","type":"int"}]}', '__proto__'],
+    [record('R', { 'größe-1': 'int' }), 'invalid field name: größe-1'],
     [record('__proto__', {}), '__proto__'],
     [{ type: 'constructor' }, 'undefined type name'],
     [{ type: 'record', fields: [] }, 'no name'],
@@ -126,6 +127,21 @@ describe('a schema', () => {
     const value = { constructor: 1, input: 2, class: 3, v0: 4 };
     const codec = avro(record('constructor', { constructor: 'int', input: 'int', class: 'int', v0: 'int' }));
     expect(Object.entries(decoded(codec, encoded(codec, value))!)).toEqual(Object.entries(value));
+  });
+
+  test('may use the names that Java takes', () => {
+    const size = { type: 'enum', name: 'Größe', symbols: ['groß', 'toString'] };
+    const inner = { ...record('注文', { größe: 'Größe', _0xf6_: 'int', ö: 'int' }), namespace: 'db-1.public' };
+    const codec = avro(record('R', { size, a: inner, b: [record('valueOf', {}), 'db-1.public.注文'] }));
+    const a = { größe: 'groß', _0xf6_: 1, ö: 2 };
+    for (const b of [{ valueOf: {} }, { 'db-1.public.注文': a }])
+      expect(decoded(codec, encoded(codec, { size: 'toString', a, b }))).toEqual({ size: 'toString', a, b });
+  });
+
+  test('means by a short name the type in its own namespace, if there is one', () => {
+    const [outer, inner] = [1, 2].map((size) => ({ type: 'fixed', name: 'F', size }));
+    const codec = avro(record('R', { outer, s: record('n.S', { before: 'F', inner, after: 'F' }) }));
+    expect(decoded(codec, hex('01 02 0303 0404'))).toMatchObject({ s: { before: hex('02'), after: hex('0404') } });
   });
 
   test('that is mutated is accepted or clearly refused', () => {

@@ -33,6 +33,9 @@ test.each([
   [symbols(['X', 'Y']), symbols(['Z', 'X'], { default: 'Z' }), 'Y', 'Z'],
   [millis, micros, new Date(1), '1970-01-01T00:00:00.001000Z'],
   [micros, millis, new Date(1), new Date(1)],
+  [logical('long', 'time-micros'), logical('int', 'time-millis'), '01:02:03.004000', '01:02:03.004'],
+  [symbols(['X'], { name: 'a.Old' }), symbols(['X'], { name: 'a.New', aliases: ['Old'] }), 'X', 'X'],
+  [A, { ...record('a.B', { n: 'int' }), aliases: ['any text', '.A'] }, { n: 1 }, { n: 1 }],
   ['long', millis, 5, new Date(5)],
   [decimal(4, 2), decimal(9, 2), '1.50', '1.50'],
   [EVERYTHING, record('shop.Everything', { large: 'long' }), SAMPLE, { large: SAMPLE.large }],
@@ -44,6 +47,7 @@ test.each([
   [['null', 'int'], 'int', null, 'null cannot be read as int'],
   [symbols(['X', 'Y']), symbols(['X']), 'Y', 'no symbol Y'],
   [micros, millis, '1970-01-01T00:00:00.000001Z', 'finer than'],
+  [logical('long', 'time-micros'), logical('int', 'time-millis'), '01:02:03.000004', 'finer than'],
   ['long', 'double', 2n ** 53n + 1n, 'beyond 2^53'],
   ['bytes', 'string', hex('ff'), 'not UTF-8'],
 ])('%j as %j refuses only the values that would be lost', (written, wanted, value, reason) => {
@@ -53,6 +57,8 @@ test.each([
 test.each([
   [A, record('A', { n: 'int', m: 'int' }), "field m: the writer's schema lacks it"],
   [A, record('A', { n: 'string' }), "field n: the writer's int cannot be read as string"],
+  ['string', decimal(20, 2), 'string cannot be read as decimal(20, 2)'],
+  [decimal(4, 2), ['null', 'string'], 'decimal(4, 2) cannot be read as [null, string]'],
   [A, B, 'A cannot be read as B'],
   [decimal(4, 2), decimal(4, 3), 'decimal(4, 2) cannot be read as decimal(4, 3)'],
   [millis, logical('long', 'local-timestamp-millis'), 'timestamp cannot be read as local-timestamp'],

@@ -59,6 +59,24 @@ test('garbage ids are forgotten beyond a thousand, and push out no schema', asyn
   await expect(ask(2)).resolves.toBeUndefined();
 });
 
+test('an id that a lagging node denies at first is no fault of the message', async () => {
+  const { url, requests } = await serve((_request, response) =>
+    requests.length === 1 ? answer(response, 404, { error_code: 40403 }) : answer(response, 200, INT),
+  );
+  expect(await prepared(confluentAvro({ url }), framed(1, hex('02')))).toBe(1);
+});
+
+test('a full cache keeps the schema that was just prepared, and losing one is no reason to stop', async () => {
+  const { url } = await serve((_request, response) => answer(response, 200, INT));
+  const codec = confluentAvro({ url });
+  const ask = (id: number) => codec.prepare(framed(id, hex('02')), 0, 6, signal);
+  const decode = (id: number) => codec.decode(framed(id, hex('02')), 0, 6);
+  for (let id = 1; id <= 1000; id++) await ask(id);
+  await Promise.all([ask(1), ask(1001)]);
+  expect([decode(1), decode(1001)]).toEqual([1, 1]);
+  expect(() => decode(2)).toThrow(expect.objectContaining({ code: 'AVRO_NOT_PREPARED', retryable: true }));
+});
+
 const reference = (subject: string) => ({ name: subject, subject, version: 1 });
 test.each([
   [{ schema: 'syntax = "proto3";', schemaType: 'PROTOBUF' }, 'PROTOBUF, not Avro'],

@@ -62,6 +62,7 @@ describe('logical types', () => {
     const codec = avro(logical('fixed', 'duration', { name: 'D', size: 12 }));
     const [value, bytes] = [{ months: 1, days: 2, milliseconds: 2 ** 32 - 1 }, hex('01000000 02000000 ffffffff')];
     expect([encoded(codec, value), decoded(codec, bytes)]).toEqual([bytes, value]);
+    expect(() => codec.encode({ ...value, years: 1 })).toThrow('would be lost');
     expect(() => codec.encode({ ...value, days: -1 })).toThrow('needs days');
   });
 
@@ -89,6 +90,26 @@ describe('unions', () => {
     [[record('A', { n: 'int' }), mapOf('int')], { map: { n: 1 } }, '02 02 026e 02 00'],
   ])('%j writes %s to the branch that keeps it', (schema, value, bytes) => {
     expect(encoded(avro(schema), value)).toEqual(hex(bytes));
+  });
+
+  test.each([
+    [[decimal(9, 2), 'string'], '007'],
+    [['string', decimal(9, 2)], '7.00'],
+    [[logical('long', 'timestamp-micros'), 'string'], '2024-01-01T01:00:00+01:00'],
+    [[logical('int', 'time-millis'), 'string'], '01:02:03'],
+    [['long', 'float'], 1],
+    [[decimal(9, 2), 'float'], 1.5],
+    [['int', 'double'], -0],
+  ])('%j gives %s back as it was', (schema, value) => expect(again(schema, value)).toBe(value));
+
+  test('convert or round a value only if no branch keeps it', () => {
+    expect(again(['null', logical('int', 'date'), decimal(9, 2)], '7')).toBe('7.00');
+    expect(again(['float', 'long'], 2 ** 24 + 1)).toBe(2n ** 24n + 1n);
+    expect(again(['float', 'long'], 0.1)).toBe(Math.fround(0.1));
+  });
+
+  test('write a number as a long where longs are read as numbers', () => {
+    expect(encoded(avro(['long', 'double'], { longs: 'number' }), 5)).toEqual(hex('00 0a'));
   });
 
   test('of several records say which one is meant', () => {

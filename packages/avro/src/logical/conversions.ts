@@ -56,5 +56,8 @@ function durationBytes(value: unknown): Buffer {
     }
     bytes.writeUInt32LE(part, 4 * index);
   }
+  if (Object.entries(value as object).some(([name, part]) => part !== undefined && !DURATION_PARTS.includes(name))) {
+    throw new Fault('a duration has only months, days and milliseconds, so the rest would be lost');
+  }
   return bytes;
 }

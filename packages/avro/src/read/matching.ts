@@ -11,6 +11,8 @@ const PROMOTIONS: Partial<Record<AvroType['kind'], readonly AvroType['kind'][]>>
 /** Whether the specification lets what was `written` be read as `wanted`, leaving aside their parts. Not for unions. */
 export function matches(written: AvroType, wanted: AvroType): boolean {
   if (!meanTheSame(written, wanted)) return false;
+  // A time in millis is an int and one in micros a long, which is no promotion one way round.
+  if (logicalOf(written)?.name === 'time' && logicalOf(wanted)?.name === 'time') return true;
   if (written.kind !== wanted.kind) return PROMOTIONS[written.kind]?.includes(wanted.kind) === true;
   if (written.kind === 'fixed' && wanted.kind === 'fixed' && written.size !== wanted.size) return false;
   return (
@@ -31,9 +33,10 @@ export function bestBranch(written: AvroType, branches: readonly AvroType[]): Av
   );
 }
 
-/** A date is no time, and 1230 at one scale is another amount at the next. */
+/** A date is no time, a decimal's bytes are not its text, and 1230 at one scale is another amount at the next. */
 function meanTheSame(written: AvroType, wanted: AvroType): boolean {
   const [theirs, ours] = [logicalOf(written), logicalOf(wanted)];
+  if ((theirs ?? ours)?.name === 'decimal' && written.kind !== wanted.kind) return false;
   if (theirs === undefined || ours === undefined) return true;
   if (theirs.name === 'decimal' && ours.name === 'decimal') return theirs.scale === ours.scale;
   return theirs.name === ours.name;

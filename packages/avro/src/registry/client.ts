@@ -4,6 +4,7 @@ import { MAX_REFERENCES } from '../limits.js';
 import { notARegistry } from './errors.js';
 import { ask, type Reply } from './http.js';
 import { areReferences, type ConfluentAvroOptions, type SchemaReference } from './options.js';
+import { Missing } from './second-asking.js';
 
 /** The registry's own codes for no such subject, version and schema. A wrong path gets a 404 with none of them. */
 const NOT_FOUND: unknown[] = [40401, 40402, 40403];
@@ -46,7 +47,8 @@ export class RegistryClient {
       if (seen.has(name)) return;
       if (seen.add(name).size > MAX_REFERENCES) throw new Fault(`it refers to more than ${MAX_REFERENCES} schemas`);
       const reply = await ask(this.options, `${pathOf(subject)}/versions/${version}?deleted=true`, signal);
-      if (isNotFound(reply)) throw new Fault(`it refers to version ${version} of ${subject}, which the registry lacks`);
+      if (isNotFound(reply))
+        throw new Missing(`it refers to version ${version} of ${subject}, which the registry lacks`);
       const stored = this.schemaIn(reply);
       for (const reference of stored.references) await visit(reference);
       texts.add(stored.schema);

@@ -22,7 +22,7 @@ export async function registryEncoder<T>(
   own: AvroType | undefined,
   { topic, field, signal }: EncoderTarget,
 ): Promise<Encoder<T>> {
-  const { subject: naming = `${topic}-${field}` } = options;
+  const { subject: naming = `${topic}-${field}`, longs = 'bigint' } = options;
   const subject: unknown = typeof naming === 'function' ? naming({ topic, field }) : naming;
   if (!isSubject(subject)) {
     throw new MillraceError('OPTION_INVALID', `The option 'subject' of confluentAvro() gave no name for ${topic}.`, {
@@ -32,7 +32,7 @@ export async function registryEncoder<T>(
   const { id, type } = await (options.write === 'latest'
     ? latest(client, subject, signal)
     : given(client, subject, options, own, signal));
-  const write = framedWriter(id, type, writerOf(type));
+  const write = framedWriter(id, type, writerOf(type, longs));
   return { encode: (value) => writeMessage(write, value) };
 }
 

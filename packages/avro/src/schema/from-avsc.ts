@@ -2,6 +2,7 @@ import type { Type, types } from 'avsc';
 import { Fault } from '../fault.js';
 import { declaredLogical } from './logical.js';
 import type { AvroType, Field, PrimitiveType } from './model.js';
+import { aliasesOf, revealed } from './names.js';
 
 /** A JSON object of a schema. */
 export type Attributes = Record<string, unknown>;
@@ -16,8 +17,9 @@ export function toModel(root: Type, declared: ReadonlyMap<Type, Attributes>): Av
   }
 
   function create(type: Type, attributes: Attributes): AvroType {
-    const named = { name: type.name!, aliases: type.aliases ?? [] };
-    if (type.name === '__proto__') throw new Fault('a type is named __proto__');
+    const name = revealed(type.name ?? '');
+    const named = { name, aliases: aliasesOf(name, attributes.aliases) };
+    if (name === '__proto__') throw new Fault('a type is named __proto__');
     switch (type.typeName) {
       case 'record':
       case 'error': {
@@ -25,8 +27,12 @@ export function toModel(root: Type, declared: ReadonlyMap<Type, Attributes>): Av
         made.set(type, { kind: 'record', ...named, fields });
         for (const [index, field] of (type as types.RecordType).fields.entries()) {
           const { aliases, default: given } = (attributes.fields as Attributes[])[index]!;
-          const names = Array.isArray(aliases) ? aliases.filter((alias) => typeof alias === 'string') : [];
-          fields.push({ name: field.name, aliases: names, type: convert(field.type), default: given });
+          fields.push({
+            name: revealed(field.name),
+            aliases: aliasesOf('', aliases),
+            type: convert(field.type),
+            default: given,
+          });
         }
         return made.get(type)!;
       }

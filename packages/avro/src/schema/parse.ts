@@ -3,6 +3,7 @@ import { Fault } from '../fault.js';
 import { MAX_SCHEMA_DEPTH, MAX_SCHEMA_TYPES } from '../limits.js';
 import { toModel, type Attributes } from './from-avsc.js';
 import type { AvroType } from './model.js';
+import { disguised, disguisedNamespace, revealed } from './names.js';
 import { parseSchemaText } from './text.js';
 
 const NAMED = ['record', 'error', 'enum', 'fixed'];
@@ -19,10 +20,10 @@ export function parseSchema(text: string, referenced: readonly string[] = []): A
   let depth = 0;
   let count = 0;
 
-  const typeHook = (schema: unknown): Type | undefined => {
+  const typeHook = (schema: unknown, { namespace }: { namespace?: string }): Type | undefined => {
     if (prepared.has(schema as object)) return undefined;
     if (++count > MAX_SCHEMA_TYPES) throw new Fault(`it has more than ${MAX_SCHEMA_TYPES} types`);
-    if (typeof schema === 'string') return undefined;
+    if (typeof schema === 'string') return defined(disguised(schema), namespace);
     if (typeof schema !== 'object') throw new Fault('a type is missing, or is not a name, an object or an array');
     if (++depth > MAX_SCHEMA_DEPTH) throw new Fault(`it is nested more than ${MAX_SCHEMA_DEPTH} deep`);
     const attributes = schema as Attributes;
@@ -33,7 +34,11 @@ export function parseSchema(text: string, referenced: readonly string[] = []): A
     depth--;
     return type;
   };
-  const options = { typeHook, registry: Object.create(null) as Record<string, Type>, wrapUnions: true };
+  const registry = Object.create(null) as Record<string, Type>;
+  // As in Java, a short name that its own namespace lacks may be that of a type with no namespace.
+  const defined = (name: string, namespace?: string): Type | undefined =>
+    (namespace && !name.includes('.') ? registry[`${namespace}.${name}`] : undefined) ?? registry[name];
+  const options = { typeHook, registry, wrapUnions: true };
   const build = (schema: unknown): Type => avsc.Type.forSchema(schema as Type, options);
 
   try {
@@ -41,35 +46,38 @@ export function parseSchema(text: string, referenced: readonly string[] = []): A
     return toModel(build(parseSchemaText(text)), declared);
   } catch (error) {
     if (error instanceof Fault || error instanceof EvalError) throw error;
-    throw new Fault((error as Error).message.slice(0, 300));
+    throw new Fault(revealed((error as Error).message).slice(0, 300));
   }
 }
 
-/** Leaves out defaults, of which avsc refuses valid ones, and evens out where it differs from Apache Avro. */
+/** Leaves out defaults and aliases, of which avsc refuses valid ones, and evens out where it differs from Apache Avro. */
 function forAvsc(attributes: Attributes): object | string {
-  const { type, name, namespace, aliases, fields, symbols, items, values, size } = attributes;
+  const { type, name, namespace, fields, symbols, items, values, size } = attributes;
   if (typeof type !== 'string') throw new Fault('a "type" attribute is missing, or is not a name');
   if (!DEFINITIONS.includes(type)) return type;
   if (!NAMED.includes(type)) return { type, items, values };
   if (typeof name !== 'string' || name === '') throw new Fault(`a type of the kind ${type} has no name`);
   return {
     type,
-    name,
-    namespace: name.includes('.') ? undefined : (namespace ?? undefined),
-    aliases,
+    name: disguised(name),
+    namespace: name.includes('.')
+      ? undefined
+      : typeof namespace === 'string'
+        ? disguisedNamespace(namespace)
+        : (namespace ?? undefined),
     size,
     fields: Array.isArray(fields) ? fields.map(fieldForAvsc) : undefined,
-    // It takes a symbol such as "constructor" for a duplicate.
     symbols: Array.isArray(symbols) ? symbols.map(symbolForAvsc) : undefined,
   };
 }
 
 function fieldForAvsc({ name, type }: Attributes): object {
   if (name === '__proto__') throw new Fault('a field is named __proto__');
-  return { name, type };
+  if (typeof name !== 'string') throw new Fault('a field has no name');
+  return { name: disguised(name), type };
 }
 
 function symbolForAvsc(symbol: unknown): unknown {
   if (typeof symbol !== 'string') throw new Fault("an enum's symbol is not a string");
-  return symbol in Object.prototype ? `${symbol}_symbol` : symbol;
+  return disguised(symbol);
 }

@@ -1,4 +1,5 @@
 import { types } from 'node:util';
+import type { Longs } from '../read/scalars.js';
 import { logicalOf, type AvroType } from '../schema/model.js';
 
 /** What a JavaScript value is, as far as it tells a union's branches apart. */
@@ -12,7 +13,12 @@ export function kindOf(value: unknown): string {
   return Object.prototype.toString.call(value) === '[object Object]' ? 'object' : 'other';
 }
 
-/** The kinds of value that a type takes. The first is the one that it is read as. */
+/** The kind of value that a type is read as. */
+export function kindRead(type: AvroType, longs: Longs): string {
+  return type.kind === 'long' && type.logical === undefined ? longs : kindsTaken(type)[0]!;
+}
+
+/** The kinds of value that a type takes. The first is the one that it is read as by default. */
 export function kindsTaken(type: AvroType): readonly string[] {
   const logical = logicalOf(type);
   if (logical?.name === 'timestamp') return logical.digits === 3 ? ['date', 'string'] : ['string', 'date'];

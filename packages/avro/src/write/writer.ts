@@ -1,5 +1,6 @@
 import type { Write } from '../binary/output.js';
 import { Fault, unexpected, within } from '../fault.js';
+import type { Longs } from '../read/scalars.js';
 import type { AvroType, Field, RecordType } from '../schema/model.js';
 import { defaultBytes } from './defaults.js';
 import { kindOf } from './kinds.js';
@@ -7,7 +8,7 @@ import { scalarWriter } from './scalars.js';
 import { unionWriter } from './union.js';
 
 /** Checks and writes values of this type. */
-export function writerOf(root: AvroType): Write {
+export function writerOf(root: AvroType, longs: Longs): Write {
   const writers = new Map<AvroType, Write>();
 
   function of(type: AvroType): Write {
@@ -24,7 +25,7 @@ export function writerOf(root: AvroType): Write {
       case 'record':
         return recordWriter(type, of);
       case 'union':
-        return unionWriter(type, of);
+        return unionWriter(type, of, longs);
       case 'array':
         return arrayWriter(of(type.items));
       case 'map':
