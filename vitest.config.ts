@@ -24,6 +24,8 @@ export default defineConfig({
           name: 'unit',
           include: ['{packages,connectors}/*/test/**/*.test.ts', 'lint/*.test.ts'],
           testTimeout: 60_000,
+          // The default leaves a core idle, which on two is half the machine.
+          maxWorkers: '100%',
         },
       },
       {

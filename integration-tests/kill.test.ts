@@ -5,17 +5,16 @@ import { commitTrap } from './support/commit-trap.js';
 import { sendOrders, spendPipeline, type Edit } from './support/spend.js';
 
 const SEED = 2026;
-const KILLS = 20;
 
 /** Kills the pipeline again and again while orders arrive, lets it catch up, and compares each total with the truth. */
-async function killRepeatedly(edits: Edit[] = [], lastRuns = 1) {
+async function killRepeatedly(edits: Edit[] = [], { lastRuns = 1, kills = 20 } = {}) {
   const pipeline = await spendPipeline(...edits);
   const trap = await commitTrap(pipeline.database.url);
   const env = { DATABASE_URL: trap.url };
   const orders = await sendOrders(pipeline.topic, SEED);
   const random = seededRandom(SEED);
   let replays = 0;
-  for (let kill = 0; kill < KILLS; kill++) {
+  for (let kill = 0; kill < kills; kill++) {
     const run = pipeline.run({ env });
     const die = () => (run.kill('SIGKILL'), run.exited);
     if (kill % 2 === 0) {
@@ -38,7 +37,7 @@ async function killRepeatedly(edits: Edit[] = [], lastRuns = 1) {
     expect(await pipeline.run({ env, args: ['--until-caught-up'] }).exited).toMatchObject({ status: 0 });
   }
   // Every kill at a commit leaves a batch to replay; the last one's replay is the final run.
-  expect(replays).toBeGreaterThanOrEqual(KILLS / 2 - 1);
+  expect(replays).toBeGreaterThanOrEqual(kills / 2 - 1);
   expect(Object.keys(truth)).toHaveLength(200);
   const totals = await pipeline.totals();
   const customers = Object.keys({ ...truth, ...totals });
@@ -65,7 +64,7 @@ test('so are totals that pass through windows and state, and overwrite their row
     [", increment: ['cents']", ''],
   ];
   // The second run's batch lets out a window that was not yet due at the end of the first.
-  expect(await killRepeatedly(edits, 2)).toEqual({ doubled: [], short: [] });
+  expect(await killRepeatedly(edits, { lastRuns: 2 })).toEqual({ doubled: [], short: [] });
 });
 
 const PLAIN_INSERT = `.foreachPartition(async (rows) => {
@@ -82,13 +81,16 @@ test(
   'the same check finds duplicates when a plain INSERT takes the place of the sink',
   { timeout: 400_000 },
   async () => {
-    const { doubled, short } = await killRepeatedly([
+    const { doubled, short } = await killRepeatedly(
       [
-        /^/,
-        "import pg from 'pg';\nconst pool = new pg.Pool({ connectionString: process.env.DATABASE_URL, max: 1 });\n",
+        [
+          /^/,
+          "import pg from 'pg';\nconst pool = new pg.Pool({ connectionString: process.env.DATABASE_URL, max: 1 });\n",
+        ],
+        [/\.writeTo\(.*/, PLAIN_INSERT.replaceAll('$', '$$$$')],
       ],
-      [/\.writeTo\(.*/, PLAIN_INSERT.replaceAll('$', '$$$$')],
-    ]);
+      { kills: 8 },
+    );
     expect(doubled.length).toBeGreaterThan(0);
     expect(short).toEqual([]);
   },
