@@ -1,4 +1,4 @@
-// `npm run build && npx tsx benchmarks/idle.ts [--seconds N] [--node PATH ...]`. Measures the CPU time of a Kafka pipeline
+// `npm run bench:idle -- [--seconds N] [--node PATH ...]`. Measures the CPU time of a Kafka pipeline
 // that has nothing to read, and fails if it takes 2% of a core or prints a warning.
 import { execFile } from 'node:child_process';
 import { randomUUID } from 'node:crypto';

@@ -1,4 +1,4 @@
-// `npm run build && npx tsx benchmarks/kafka-sink.ts`. The method is in docs/kafka-sink.md.
+// `npm run bench:kafka-sink`. The method is in docs/performance.md.
 import { randomUUID } from 'node:crypto';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';

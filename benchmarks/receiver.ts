@@ -1,4 +1,4 @@
-// Records a second from store() to the end of a batch, with the log on disk: npx tsx benchmarks/receiver.ts
+// Records a second from store() to the end of a batch, with the log on disk: `npm run bench:receiver`.
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
