@@ -2,7 +2,7 @@ import { memoryCheckpoint, MillraceError } from '@millrace/core';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { ascending, emptyDatabase, failAfterCommit, ledgerSink, logSource, range } from './support/connectors.js';
-import { batchesOf, failureOf, outage, sum, testContext, virtualClock } from './support/contexts.js';
+import { batchesOf, failureOf, outage, sum, testContext, tokenOf, virtualClock } from './support/contexts.js';
 import { runOn } from './support/workers.js';
 
 /** A log of numbers as text. What is no number cannot be decoded. */
@@ -298,4 +298,62 @@ test.each([
     }),
   );
   expect(letters).toMatchObject([{ reason }]);
+});
+
+describe.each([1, 3])('a replay on %i workers that accepts a record which was rejected', (workers) => {
+  function sums() {
+    const [checkpoint, clock, good, bad] = [memoryCheckpoint(), virtualClock(), emptyDatabase(), emptyDatabase()];
+    const crash = () => {
+      throw new Error('crash');
+    };
+    const commits = {
+      'before the sums': [crash],
+      'after the sums': [failAfterCommit(1)],
+      'before the letters': [undefined, crash],
+    };
+    const start = (check, { crashes = '', acknowledge = [] as string[], diverts = true } = {}) => {
+      const [ofSums, ofLetters] = commits[crashes] ?? [];
+      return runOn(workers, { checkpoint, clock, acknowledge }, (ssc) => {
+        ssc
+          .stream(numberSource([['5'], ['-1']]))
+          .tryMap(({ n }) => ['sum', check(n)])
+          .reduceByKey(sum)
+          .writeTo(ledgerSink(good, { commit: ofSums }), { id: 'good' });
+        if (diverts) ssc.deadLetters().writeTo(ledgerSink(bad, { commit: ofLetters }), { id: 'bad' });
+      });
+    };
+    return { start, good, bad, checkpoint };
+  }
+
+  test.each(['after the sums', 'before the letters'])(
+    'is refused after a crash %s, and the old code finishes it',
+    async (crashes) => {
+      const { start, good, bad, checkpoint } = sums();
+      await failureOf(start(positive, { crashes }));
+      const stored = await (await checkpoint.open({} as any)).read('dead-letter-count');
+      expect(Buffer.from(stored!).toString()).toMatch(/\n{"time":1001000,"letters":1}$/);
+      for (const diverts of [true, false]) {
+        expect((await failureOf(start(Math.abs, { diverts }))).message).toMatch(
+          /^REPLAY_DIFFERS: .* had 1 dead letters/,
+        );
+      }
+      await start(positive);
+      expect([good.rows, bad.rows.length]).toEqual([[['sum', 5]], 1]);
+    },
+  );
+
+  test('goes on if that is acknowledged', async () => {
+    const { start, good, bad } = sums();
+    await failureOf(start(positive, { crashes: 'after the sums' }));
+    await start(Math.abs, { acknowledge: [tokenOf(await failureOf(start(Math.abs)))] });
+    expect([good.rows, bad.rows]).toEqual([[['sum', 5]], []]);
+  });
+
+  test('is free to, if nothing was written without it', async () => {
+    const { start, good, bad } = sums();
+    await failureOf(start(positive, { crashes: 'before the sums' }));
+    await failureOf(start(Math.abs, { crashes: 'after the sums' }));
+    await start(Math.abs);
+    expect([good.rows, bad.rows]).toEqual([[['sum', 6]], []]);
+  });
 });

@@ -24,6 +24,11 @@ export class DeadLetterBox {
 
   constructor(private readonly time: number) {}
 
+  /** How many this worker has, from the partitions that it has read to their end. */
+  get size(): number {
+    return this.origins.flatMap(({ letters }) => [...letters.values()]).reduce((sum, { length }) => sum + length, 0);
+  }
+
   /** Adds a dataset that rejects records, in the name of `origin`. */
   watch<Made extends Dataset>(origin: string, make: (rejecter: Rejecter) => Made): Made {
     const letters = new Map<number, DeadLetter[]>();

@@ -6,6 +6,7 @@ import { PartitionName } from '../rdd/partition-name.js';
 import type { Assignment, Report } from './assignment.js';
 import type { Connections } from './connections.js';
 import type { OutputCompleted } from './events.js';
+import type { LetterTally } from './letter-tally.js';
 import { STAGES, type RunningBatch } from './running-batch.js';
 import type { Settings } from './settings.js';
 import { SinkWriter } from './sink-writer.js';
@@ -23,6 +24,7 @@ export class OutputRunner {
     batch: RunningBatch,
     assignment: Assignment,
     connections: Connections,
+    tally: LetterTally,
   ): Promise<Pick<Report, 'written' | 'outputs'>> {
     const {
       graph,
@@ -32,7 +34,7 @@ export class OutputRunner {
     if (this.done.time !== time) this.done = { time, partitions: graph.outputs.map(() => new Set()) };
     const written: number[][] = graph.outputs.map(() => []);
     const outputs: OutputCompleted[] = [];
-    for await (const [index, output] of this.inOrder(batch)) {
+    for await (const [index, output] of this.inOrder(batch, tally)) {
       // One that is not due has still to answer for what an earlier attempt, by other code, wrote.
       const begun = Object.keys(assignment.ledgers[index]!.alreadyWritten).length > 0;
       const due = batch.datasetOf(output.stream) ?? (begun ? arrayDataset([]) : undefined);
@@ -42,6 +44,8 @@ export class OutputRunner {
       const began = clock.now();
       if (job.drives) events.emit('outputStarted', event);
       const dataset = counting(due);
+      await dataset.prepare(job);
+      if (output.type === 'sink') await tally.note(batch.rejected);
       written[index] = await this.runOne(index, dataset, batch, assignment, connections);
       const records = (await job.tellDriver(dataset.records())).reduce((a, b) => a + b, 0);
       if (!job.drives) continue;
@@ -52,9 +56,10 @@ export class OutputRunner {
   }
 
   /** Builds each stage's streams just before its outputs. */
-  private async *inOrder(batch: RunningBatch): AsyncIterable<[number, Output]> {
+  private async *inOrder(batch: RunningBatch, tally: LetterTally): AsyncIterable<[number, Output]> {
     for (const stage of STAGES) {
       await batch.build(stage);
+      if (stage === 'dead letters') await tally.check(batch.rejected);
       yield* [...this.graph.outputs.entries()].filter(([, { stream }]) => batch.stageOf(stream) === stage);
     }
   }
@@ -70,7 +75,6 @@ export class OutputRunner {
     const { job, pipeline, time } = batch;
     const idOf = (partition: number): OutputId =>
       new PartitionName(pipeline, assignment.identity.outputs[index]!, time, partition);
-    await dataset.prepare(job);
     if (output.type !== 'sink') {
       await output.run(batch, dataset, idOf);
       return [];

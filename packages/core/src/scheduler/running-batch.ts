@@ -29,6 +29,7 @@ export class RunningBatch implements Batch {
   readonly rddSettings: Batch['rddSettings'];
   readonly partitioner: Batch['partitioner'];
   deadLetters: DeadLetterBox | undefined;
+  private readonly box: DeadLetterBox | undefined;
   private readonly planned: BatchSource[];
   private readonly late: ReadonlySet<StreamNode>;
   private readonly sources: SourceDataset[];
@@ -55,7 +56,7 @@ export class RunningBatch implements Batch {
     this.planned = sourcesOf(graph, identity, plan);
     this.late = graph.lateStreams();
     if (graph.outputs.some(({ stream }) => this.late.has(stream))) {
-      this.deadLetters = new DeadLetterBox(plan.time);
+      this.deadLetters = this.box = new DeadLetterBox(plan.time);
       if ([...due].some(({ rejects }) => rejects)) job.trail = new Trail();
     }
     this.sources = graph.sources.map(({ source }, index) => {
@@ -70,6 +71,11 @@ export class RunningBatch implements Batch {
   /** By this worker, from each source. */
   get recordsRead(): number[] {
     return this.inputs.map((input) => input.records());
+  }
+
+  /** This worker's dead letters so far, if they go anywhere. */
+  get rejected(): number | undefined {
+    return this.box?.size;
   }
 
   stageOf(node: StreamNode): Stage {

@@ -10,6 +10,7 @@ import { closeOrWarn, Connections } from './connections.js';
 import { connectorContexts } from './connector-contexts.js';
 import { dueStreams } from './due-streams.js';
 import { partitionersOf, type PlannedCounts } from './layouts.js';
+import { LetterTally } from './letter-tally.js';
 import { OutputRunner } from './output-runner.js';
 import { RunningBatch } from './running-batch.js';
 import { storeOf, type Settings } from './settings.js';
@@ -89,7 +90,8 @@ export class Worker {
     const job = new Job(this.exchange, attempt, signal, this.keeper);
     const batch = new RunningBatch(graph, assignment, connections, job, due, state);
     const work = async (): Promise<Report> => {
-      const outputs = await this.outputs.run(batch, assignment, connections);
+      const tally = new LetterTally(job, assignment, this.store!, this.settings.acknowledged);
+      const outputs = await this.outputs.run(batch, assignment, connections, tally);
       await batch.gatherAccumulators();
       signal.throwIfAborted();
       this.acceptAdditions(false);
