@@ -59,7 +59,7 @@ describe('an install outside the checkout', () => {
   const rootNames = (code: string) =>
     code.replaceAll('@millrace/core', 'millrace').replaceAll('@millrace/', 'millrace/');
 
-  beforeAll(() => shell(clone, 'npm pack --workspaces --include-workspace-root'), SLOW.timeout);
+  beforeAll(() => shell(clone, 'npm pack --workspaces'), SLOW.timeout);
 
   test.each([
     [
@@ -67,7 +67,7 @@ describe('an install outside the checkout', () => {
       () => `${clone}/millrace-{core,cli,testing,receiver,avro,kafka,postgres,file}-*.tgz`,
       (code: string) => code,
     ],
-    ['the root tarball', () => `${clone}/millrace-[0-9]*.tgz`, rootNames],
+    // npm packs the root package to install it from git, so this covers its tarball too.
     ['a git URL', () => `git+file://${clone}`, rootNames],
   ])('from %s has types and runs the Kafka example', SLOW, async (_, what, rename) => {
     const project = scratchDirectory();
