@@ -36,8 +36,7 @@ export default defineConfig({
           globalSetup: 'integration-tests/services/global-setup.ts',
           testTimeout: 120_000,
           hookTimeout: 300_000,
-          // These tests spend much of their time waiting for servers, so three fit on two cores.
-          maxWorkers: 3,
+          maxWorkers: 2,
           sequence: { groupOrder: 1 },
         },
       },
