@@ -1,4 +1,4 @@
-import type { OptionRule } from '@millrace/core';
+import { toMilliseconds, type Duration, type OptionRule } from '@millrace/core';
 
 export function listOf(expects: string, fits: (item: string) => boolean): OptionRule {
   return {
@@ -44,3 +44,19 @@ export const aGroupId: OptionRule = {
   expects: "a consumer group's id, of up to 1,000 characters",
   accepts: (value) => typeof value === 'string' && value !== '' && value.length <= 1000,
 };
+
+/** The sink's default, which a pattern never matches. */
+export const LEDGER_TOPIC = '__millrace_ledger';
+
+export function aDurationFrom(least: number, expects: string): OptionRule {
+  return {
+    expects,
+    accepts(value) {
+      try {
+        return toMilliseconds(value as Duration) >= least;
+      } catch {
+        return false;
+      }
+    },
+  };
+}

@@ -3,7 +3,7 @@ import { groupBy } from '../protocol/group-by.js';
 import type { TopicPartition } from '../record.js';
 import { supports } from './brokers.js';
 import type { Cluster } from './cluster.js';
-import { sendRaw } from './kafkajs-internals.js';
+import { sendRaw, type Broker } from './kafkajs-internals.js';
 
 /** The next offset that a consumer group is to read in one partition. */
 export interface GroupOffset extends TopicPartition {
@@ -19,20 +19,25 @@ export interface Committer {
 
 const OUTSIDER: Committer = { generation: -1, memberId: '' };
 
-/** For a refusal, `innermost(error)` has Kafka's `type` and `code`. Call `refresh` first, here and below. */
-export async function commitOffsets(
-  cluster: Cluster,
+/** Sends a commit to the group's coordinator. */
+export async function sendCommit(
+  broker: Broker,
   groupId: string,
+  { generation, memberId }: Committer,
   offsets: readonly GroupOffset[],
-  { generation, memberId }: Committer = OUTSIDER,
 ): Promise<void> {
   const topics = [...groupBy(offsets, ({ topic }) => topic)].map(([topic, own]) => ({
     topic,
     partitions: own.map(({ partition, offset, metadata = '' }) => ({ partition, offset: String(offset), metadata })),
   }));
+  await broker.offsetCommit({ groupId, groupGenerationId: generation, memberId, topics });
+}
+
+/** Commits as an outsider. For a refusal, `innermost(error)` has Kafka's `type` and `code`. Call `refresh` first, here and below. */
+export async function commitOffsets(cluster: Cluster, groupId: string, offsets: readonly GroupOffset[]): Promise<void> {
   const coordinator = await cluster.coordinatorOf('group', groupId);
   await cluster.withBroker(coordinator, `commit offsets to the group '${groupId}'`, (broker) =>
-    broker.offsetCommit({ groupId, groupGenerationId: generation, memberId, topics }),
+    sendCommit(broker, groupId, OUTSIDER, offsets),
   );
 }
 

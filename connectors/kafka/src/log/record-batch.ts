@@ -3,10 +3,10 @@ import { crc32c } from '@node-rs/crc32';
 /** The bytes of a log are not what Kafka writes. */
 export class Malformed extends Error {}
 
-const LENGTH_PREFIX = 12;
+export const LENGTH_PREFIX = 12;
 const MAGIC_AT = 16;
-const CHECKED_FROM = 21;
-const HEADER = 61;
+export const CHECKED_FROM = 21;
+export const HEADER = 61;
 
 /** A record batch's header, and its records as they are stored. */
 export interface RecordBatch {

@@ -1,8 +1,7 @@
 import type { Cluster } from '../client/cluster.js';
 import { innermost } from '../client/errors.js';
-import { fetchOffsets, type GroupOffset } from '../client/group-offsets.js';
+import { fetchOffsets, sendCommit, type GroupOffset } from '../client/group-offsets.js';
 import { createErrorFromCode, sendRaw, type Broker } from '../client/kafkajs-internals.js';
-import { groupBy } from '../protocol/group-by.js';
 import {
   heartbeatRequest,
   joinRequest,
@@ -87,15 +86,12 @@ export class Coordinator {
   }
 
   /** Gives false if the member may no longer commit. Commits share one connection, so they arrive in order. */
-  async commit({ memberId, generation }: MemberIdentity, bookmarks: readonly Bookmark[]): Promise<boolean> {
+  async commit(me: MemberIdentity, bookmarks: readonly Bookmark[]): Promise<boolean> {
     if (bookmarks.length === 0) return true;
-    const topics = [...groupBy(bookmarks, ({ topic }) => topic)].map(([topic, own]) => ({
-      topic,
-      partitions: own.map((it) => ({ partition: it.partition, offset: String(it.offset), metadata: markOf(it) })),
-    }));
-    const doing = `commit offsets of ${topics.map(({ topic }) => topic).join(', ')} to`;
+    const offsets = bookmarks.map((bookmark) => ({ ...bookmark, metadata: markOf(bookmark) }));
+    const doing = `commit offsets of ${[...new Set(bookmarks.map(({ topic }) => topic))].join(', ')} to`;
     return this.whileSeated(doing, false, async (broker) => {
-      await broker.offsetCommit({ groupId: this.groupId, groupGenerationId: generation, memberId, topics });
+      await sendCommit(broker, this.groupId, me, offsets);
       return true;
     });
   }

@@ -1,4 +1,4 @@
-import type { PartitionOffset } from '../protocol/long-poll.js';
+import type { PartitionOffset } from '../protocol/fetch.js';
 import { keyOf } from '../record.js';
 
 /** How far `runUntilCaughtUp()` reads: to where each partition ended when it was first assigned. */

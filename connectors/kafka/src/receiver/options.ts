@@ -1,6 +1,6 @@
-import { text, toMilliseconds, type Decoder, type Duration, type OptionRule, type OptionRules } from '@millrace/core';
+import { text, toMilliseconds, type Decoder, type Duration, type OptionRules } from '@millrace/core';
 import { CLUSTER_RULES, type ClusterOptions } from '../client/options.js';
-import { aDecoder, aGroupId, oneOf } from '../option-rules.js';
+import { aDecoder, aDurationFrom, aGroupId, oneOf } from '../option-rules.js';
 import { aListOrPattern } from '../source/selection.js';
 
 /** The options of {@link kafkaReceiverSource}. */
@@ -35,17 +35,6 @@ export interface GroupSettings<Key = unknown, Value = unknown> extends KafkaRece
   sessionTimeout: number;
 }
 
-const aSessionTimeout: OptionRule = {
-  expects: "whole milliseconds or a string such as '45s' or '5m', from 3 seconds to 24 days",
-  accepts(value) {
-    try {
-      return toMilliseconds(value as Duration) >= 3000;
-    } catch {
-      return false;
-    }
-  },
-};
-
 /** The receiver SDK's own rules cannot be used: it is loaded only when the pipeline starts. */
 export const RECEIVER_RULES: OptionRules<KafkaReceiverOptions<unknown, unknown>> = {
   ...CLUSTER_RULES,
@@ -56,7 +45,10 @@ export const RECEIVER_RULES: OptionRules<KafkaReceiverOptions<unknown, unknown>>
   value: aDecoder,
   includeTimestampType: { expects: 'true or false', accepts: (value) => typeof value === 'boolean' },
   onDataLoss: oneOf('stop', 'skip'),
-  sessionTimeout: aSessionTimeout,
+  sessionTimeout: aDurationFrom(
+    3000,
+    "whole milliseconds or a string such as '45s' or '5m', from 3 seconds to 24 days",
+  ),
   maxRate: {
     expects: 'a number of records a second, above 0',
     accepts: (value) => Number.isFinite(value) && (value as number) > 0,

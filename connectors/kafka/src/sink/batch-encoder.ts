@@ -1,10 +1,8 @@
 import { crc32c } from '@node-rs/crc32';
+import { CHECKED_FROM, HEADER, LENGTH_PREFIX } from '../log/record-batch.js';
 import type { Compression } from './compress.js';
 import type { Encoded, Field } from './message.js';
 
-const HEADER = 61;
-const LENGTH_PREFIX = 12;
-const CHECKED_FROM = 21;
 const TRANSACTIONAL = 0x10;
 
 /** Who writes a batch inside a transaction, and the number of its first record. */

@@ -8,7 +8,7 @@ import {
   type OptionRules,
 } from '@millrace/core';
 import { CLUSTER_RULES, type ClusterOptions } from '../client/options.js';
-import { fieldOf, isTopicName, oneOf } from '../option-rules.js';
+import { aDurationFrom, fieldOf, isTopicName, LEDGER_TOPIC, oneOf } from '../option-rules.js';
 
 /** The options of {@link kafkaSink}. */
 export interface KafkaSinkOptions<Key = string, Value = string> extends ClusterOptions {
@@ -36,20 +36,10 @@ export interface Settings extends Required<Omit<KafkaSinkOptions<unknown, unknow
   readonly transactionTimeout: number;
 }
 
-const LEDGER_TOPIC = '__millrace_ledger';
-
 const anEncoder: OptionRule = {
   expects: 'an encoder such as text(), bytes() or json(), with the brackets',
   accepts: (value) => typeof fieldOf(value, 'encode') === 'function',
 };
-
-function isTimeout(value: unknown): boolean {
-  try {
-    return toMilliseconds(value as Duration) >= 1000;
-  } catch {
-    return false;
-  }
-}
 
 function rulesFor(given: unknown): OptionRules<KafkaSinkOptions<unknown, unknown>> {
   const ledger = fieldOf(given, 'ledgerTopic') ?? LEDGER_TOPIC;
@@ -66,7 +56,7 @@ function rulesFor(given: unknown): OptionRules<KafkaSinkOptions<unknown, unknown
     order: oneOf('key', 'partition'),
     compression: oneOf('none', 'gzip', 'snappy', 'lz4', 'zstd'),
     ledgerTopic: { expects: "a topic's name", accepts: isTopicName },
-    transactionTimeout: { expects: "a duration of a second or more, such as '5m'", accepts: isTimeout },
+    transactionTimeout: aDurationFrom(1000, "a duration of a second or more, such as '5m'"),
   };
 }
 

@@ -1,13 +1,11 @@
 import { MillraceError, type OptionRule } from '@millrace/core';
 import type { Cluster } from '../client/cluster.js';
-import { isPartitionNumber, isTopicName } from '../option-rules.js';
+import { isPartitionNumber, isTopicName, LEDGER_TOPIC } from '../option-rules.js';
 import type { TopicPartition } from '../record.js';
 
 /** Names, a pattern for names, or the numbers of partitions by topic. */
 export type KafkaTopics = readonly string[] | RegExp | Readonly<Record<string, readonly number[]>>;
 
-/** Where the sink keeps its markers. */
-const LEDGER_TOPIC = '__millrace_ledger';
 /** Listing a cluster costs by its size, so the pause before the next does too. */
 const PAUSE_PER_PARTITION_MS = 1;
 const LONGEST_PAUSE_MS = 60_000;
