@@ -20,6 +20,9 @@ export interface CheckpointContext {
 /**
  * An open store. Keys are lower-case letters, digits and hyphens. To report an outage, throw a `MillraceError` with
  * `retryable: true`; the same connection is then tried again.
+ *
+ * In a cluster, every member has a connection and writes under the epoch that the driver's claimed. Each must see all
+ * that another has written, once that write has resolved.
  */
 export interface CheckpointConnection {
   /** Takes an epoch higher than all before it. Once this resolves, no write under an earlier one can take effect. */

@@ -18,6 +18,8 @@ export interface Sink<T> {
   readonly guarantee: Guarantee;
   /** If given, all records with one key reach one partition, in source order. */
   readonly key?: (record: T) => unknown;
+  /** Set if other machines would write somewhere else, as with a local disk. A cluster refuses it. */
+  readonly local?: boolean;
   /** Called on every worker at start, and again after each outage. Release what you opened if you throw. */
   open(context: SinkContext): Promise<SinkConnection<T>>;
 }

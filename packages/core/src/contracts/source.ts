@@ -10,6 +10,8 @@ export interface Source<T, Position = Json, Split = Json> {
   readonly description: string;
   /** Only with `intake`: what a crash does to records on their way in, for the log at start. Default `'exactly-once'`. */
   readonly guarantee?: 'exactly-once' | 'at-least-once' | 'at-most-once';
+  /** Set if other machines would not see the same records, as with a local disk or a listening port. A cluster refuses it. */
+  readonly local?: boolean;
   /** Called on every worker at start, and again after each outage. Release what you opened if you throw. */
   open(context: SourceContext): Promise<SourceConnection<T, Position, Split>>;
   /**
