@@ -1,7 +1,7 @@
 // Builds the root package: a copy of every workspace under dist/, with their third-party dependencies as its own.
 // bundleDependencies would pack those too, with the native binaries of whichever platform did the packing.
 import { cpSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { dirname, join, relative, sep } from 'node:path';
+import { basename, dirname, join, relative, sep } from 'node:path';
 
 const manifestOf = (directory) => JSON.parse(readFileSync(join(directory, 'package.json'), 'utf8'));
 const root = manifestOf('.');
@@ -32,8 +32,14 @@ for (const workspace of workspaces) {
 }
 
 function pointAtCopies(file) {
-  const pathTo = (name) => relative(dirname(file), `dist/packages/${name}/dist/index.js`).replaceAll(sep, '/');
-  const imports = /(from |import\()['"]@millrace\/(core|receiver)['"]/g;
+  const copyOf = (name) =>
+    join(
+      'dist',
+      workspaces.find((workspace) => basename(workspace) === name),
+      'dist/index.js',
+    );
+  const pathTo = (name) => relative(dirname(file), copyOf(name)).replaceAll(sep, '/');
+  const imports = /(from |import\()['"]@millrace\/(\w+)['"]/g;
   writeFileSync(
     file,
     readFileSync(file, 'utf8').replace(imports, (_, keyword, name) => `${keyword}'${pathTo(name)}'`),

@@ -1,7 +1,9 @@
 import { Acknowledgements } from './checkpoint/acknowledgements.js';
 import { directoryCheckpoint } from './checkpoint/directory-store.js';
 import { memoryCheckpoint } from './checkpoint/memory-store.js';
+import { aBrokerList, checkpointAt, clusterAt, isCheckpointUrl } from './addresses.js';
 import type { CheckpointStore } from './contracts/checkpoint-store.js';
+import type { Cluster } from './contracts/cluster.js';
 import type { Logger } from './contracts/logger.js';
 import type { Substitutes } from './contracts/substitutes.js';
 import type { Duration } from './contracts/values.js';
@@ -19,15 +21,24 @@ export interface ContextOptions {
   name?: string;
   /** The time between batches. */
   batchInterval: Duration;
-  /** A directory, or a store. Without one, a restart is not exactly-once. */
+  /** A directory, a `postgres://` or `kafka://` URL, or a store. Without one, a restart is not exactly-once. */
   checkpoint?: string | CheckpointStore;
+  /**
+   * Shares the work with every process that runs this pipeline there: Kafka's brokers as `'host:9092,other:9092'`, or
+   * `kafkaCluster(...)`. It also keeps the checkpoint, unless another is given.
+   */
+  cluster?: string | Cluster;
+  /** How long a member of a cluster may be silent before the others go on without it. Default `'10s'`. */
+  sessionTimeout?: Duration;
+  /** Any text that changes with the code, such as a commit's hash. A cluster turns away a member that has another. */
+  version?: string;
   /** The partitions that a shuffle makes, from 1 to 1,024. Default 8. */
   partitions?: number;
   /** The most that one source gives one batch. Below it, batches are sized by measurement. Default 10,000,000. */
   maxRecordsPerBatch?: number;
   /** The most records a second that each source gives. Default: no limit. */
   maxRate?: number;
-  /** The bytes of windows and serialised batches that a worker keeps in memory. The rest go to temporary files. Default 256 MiB. */
+  /** The bytes of windows and serialised batches that a worker keeps in memory, and again of shuffled records. The rest go to temporary files. Default 256 MiB. */
   spillAfterBytes?: number;
   /** How long `start()` retries a server that is down. Once started, outages are retried for ever. Default `'5s'`. */
   startTimeout?: Duration;
@@ -41,13 +52,25 @@ export interface ContextOptions {
   substitute?: Substitutes;
 }
 
+const isPath = (text: string): boolean => text !== '' && !/^[a-z][\w+.-]+:\/\/|\0/i.test(text);
+
 const RULES: OptionRules<ContextOptions> = {
   name: aName,
   batchInterval: { ...aDuration(1), required: true },
   checkpoint: {
-    expects: "a directory's path (not a URL), or a CheckpointStore",
+    expects: "a directory's path, a postgres:// URL, kafka://host:port, or a CheckpointStore",
     accepts: (value) =>
-      typeof value === 'string' ? value !== '' && !/^[a-z][\w+.-]+:\/\/|\0/i.test(value) : hasMethods(value, 'open'),
+      typeof value === 'string' ? isPath(value) || isCheckpointUrl(value) : hasMethods(value, 'open'),
+  },
+  cluster: {
+    expects: `${aBrokerList.expects}, or kafkaCluster({ ... })`,
+    accepts: (value) =>
+      aBrokerList.accepts(value) || (hasMethods(value, 'open') && hasMethods((value as Cluster).checkpoint, 'open')),
+  },
+  sessionTimeout: aDuration(100),
+  version: {
+    expects: 'a string of 1 to 200 characters',
+    accepts: (value) => typeof value === 'string' && value !== '' && value.length <= 200,
   },
   partitions: aPartitionCount,
   maxRecordsPerBatch: aWholeNumber(1),
@@ -71,7 +94,8 @@ const RULES: OptionRules<ContextOptions> = {
 
 export function storeFor(checkpoint: string | CheckpointStore): CheckpointStore {
   checkArgument('getOrCreate()', checkpoint, RULES.checkpoint);
-  return typeof checkpoint === 'string' ? directoryCheckpoint(checkpoint) : checkpoint;
+  if (typeof checkpoint !== 'string') return checkpoint;
+  return isPath(checkpoint) ? directoryCheckpoint(checkpoint) : checkpointAt(checkpoint);
 }
 
 export function checkContextOptions(owner: string, options: ContextOptions): void {
@@ -80,13 +104,16 @@ export function checkContextOptions(owner: string, options: ContextOptions): voi
 
 export function settingsOf(options: ContextOptions): Settings {
   checkContextOptions('StreamingContext', options);
-  const { name, checkpoint, logger = consoleLogger(name) } = options;
+  const { name, checkpoint, cluster, version, logger = consoleLogger(name) } = options;
   return {
     name,
     logger,
     interval: toMilliseconds(options.batchInterval),
     store: checkpoint === undefined ? undefined : storeFor(checkpoint),
     memory: memoryCheckpoint(),
+    cluster: typeof cluster === 'string' ? clusterAt(cluster) : cluster,
+    sessionTimeout: toMilliseconds(options.sessionTimeout ?? '10s'),
+    version,
     partitions: options.partitions ?? 8,
     maxRecordsPerBatch: options.maxRecordsPerBatch ?? 10_000_000,
     maxRate: options.maxRate,

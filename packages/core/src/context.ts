@@ -40,7 +40,8 @@ export class StreamingContext {
   readonly graph: Graph;
   /** @internal */
   readonly settings: Settings;
-  private readonly lifecycle: Lifecycle;
+  /** @internal */
+  readonly lifecycle: Lifecycle;
 
   constructor(options: ContextOptions) {
     this.settings = settingsOf(options);

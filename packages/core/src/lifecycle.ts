@@ -5,7 +5,12 @@ import { checkOptions } from './data/options.js';
 import { aBoolean } from './data/rules.js';
 import type { Graph } from './dstream/graph.js';
 import { soloExchange } from './rdd/mailbox.js';
+import { systemClock } from './scheduler/clock.js';
+import { ClusterMember } from './scheduler/cluster-member.js';
 import { Driver } from './scheduler/driver.js';
+import { nudgeThreadPool } from './scheduler/pool-nudge.js';
+import { checkProgram } from './scheduler/program.js';
+import type { Runner, RunOptions } from './scheduler/runner.js';
 import type { Settings } from './scheduler/settings.js';
 import { Termination } from './scheduler/termination.js';
 
@@ -19,8 +24,15 @@ export interface StopOptions {
 
 /** A context's one way from declared, through running, to stopped. */
 export class Lifecycle {
+  /** Called at the start. It is replaced where the pipeline has threads. */
+  makeRunner = (): Runner => {
+    const { graph, settings } = this;
+    return settings.cluster === undefined
+      ? new Driver(graph, settings, soloExchange(settings.spillAfterBytes))
+      : new ClusterMember(graph, settings);
+  };
   private hasStarted = false;
-  private run: { driver: Driver; started: Promise<void> } | undefined;
+  private run: { runner: Runner; started: Promise<void> } | undefined;
   private readonly termination = new Termination();
   private awaiting = 0;
 
@@ -31,7 +43,7 @@ export class Lifecycle {
 
   /** What the stateful operators are known by in the checkpoint, once `start()` has succeeded. */
   get serials(): readonly number[] | undefined {
-    return this.hasStarted ? this.run?.driver.serials : undefined;
+    return this.hasStarted ? this.run?.runner.serials : undefined;
   }
 
   start(untilCaughtUp: boolean): Promise<void> {
@@ -43,13 +55,17 @@ export class Lifecycle {
     }
     if (this.run !== undefined) return this.run.started;
     this.graph.freeze();
-    const driver = new Driver(this.graph, this.settings, soloExchange());
+    const { events, clock, cluster } = this.settings;
+    this.settings.store ??= cluster?.checkpoint;
+    const runner = this.makeRunner();
     const started = new Promise<void>((resolve, reject) => {
       const onStarted = (): void => {
+        if (this.hasStarted) return;
         this.hasStarted = true;
         resolve();
+        events.emit('streamingStarted', { time: clock.now() });
       };
-      driver.run({ untilCaughtUp, onStarted }).then(
+      this.runToEnd(runner, { untilCaughtUp, onStarted }).then(
         () => {
           this.end(undefined);
           resolve();
@@ -61,7 +77,7 @@ export class Lifecycle {
         },
       );
     });
-    this.run = { driver, started };
+    this.run = { runner, started };
     return started;
   }
 
@@ -89,15 +105,22 @@ export class Lifecycle {
     return stopped;
   }
 
+  private async runToEnd(runner: Runner, options: RunOptions): Promise<void> {
+    checkProgram(this.graph, this.settings);
+    // A test that brings its own clock expects no timers.
+    const stopNudging = this.settings.clock === systemClock ? nudgeThreadPool() : undefined;
+    await runner.run(options).finally(stopNudging);
+  }
+
   private async stopWithin(timeout: number, graceful: boolean): Promise<void> {
     if (this.termination.happened) return;
     this.graph.freeze();
     if (this.run === undefined) return this.termination.happen();
-    const { driver } = this.run;
-    if (graceful) driver.stop();
-    else driver.halt();
+    const { runner } = this.run;
+    if (graceful) runner.stop();
+    else runner.halt();
     if (await this.termination.wait(timeout)) return;
-    driver.halt(
+    runner.halt(
       new MillraceError('STOP_TIMED_OUT', `The running batch did not finish within ${timeout} ms of stop().`, {
         fix: 'With a checkpoint, it runs again at the next start. Allow a longer timeout, and do not await stop() inside an output.',
       }),

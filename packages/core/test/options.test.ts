@@ -33,7 +33,7 @@ test('a queue of records in place of batches is named', async () => {
 });
 
 test.each([
-  context({ checkpoint: 'postgres://me:hunter2@host/db' }),
+  context({ checkpoint: 'mysql://me:hunter2@host/db' }),
   context({ name: { password: 'hunter2' } }),
   context({ partitions: ['me:hunter2@host'] }),
   context({ password: 'hunter2' }),

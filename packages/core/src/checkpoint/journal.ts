@@ -4,10 +4,10 @@ import type { JournalState, Plan, SavedOperator } from './journal-state.js';
 import { Schedule } from './schedule.js';
 import { planWindow } from './window-progress.js';
 
-const KEY = 'journal';
+export const JOURNAL_KEY = 'journal';
 
 export async function loadJournal(connection: CheckpointConnection, where: string): Promise<JournalState | undefined> {
-  return parse(await connection.read(KEY), where);
+  return parse(await connection.read(JOURNAL_KEY), where);
 }
 
 function parse(sealed: Uint8Array | undefined, where: string): JournalState | undefined {
@@ -47,7 +47,7 @@ export class Journal {
     resume(await loadJournal(connection, where));
     signal.throwIfAborted();
     const epoch = await connection.claim();
-    const sealed = await connection.read(KEY);
+    const sealed = await connection.read(JOURNAL_KEY);
     const saved = parse(sealed, where);
     const resumed = resume(saved);
     const blank = { ...resumed, name: undefined, sources: [], outputs: [], operators: [] };
@@ -62,7 +62,7 @@ export class Journal {
   async save(change: Partial<JournalState>): Promise<void> {
     const text = JSON.stringify({ ...this.current, ...change });
     const sealed = seal(Buffer.from(text));
-    await this.connection.write(this.epoch, KEY, sealed);
+    await this.connection.write(this.epoch, JOURNAL_KEY, sealed);
     this.stored = sealed;
     // Read back, so that a first run sees its plan exactly as a replay will.
     this.current = JSON.parse(text) as JournalState;
@@ -70,7 +70,7 @@ export class Journal {
 
   /** Throws unless this epoch still stands. It stores nothing new, so a program that fails to start leaves no trace. */
   async checkEpoch(): Promise<void> {
-    await this.connection.write(this.epoch, KEY, this.stored);
+    await this.connection.write(this.epoch, JOURNAL_KEY, this.stored);
   }
 
   plan(plan: Plan, interval: number): Promise<void> {

@@ -29,8 +29,9 @@ export interface ClusterContext {
 /** One member's place in a cluster. */
 export interface Membership {
   /**
-   * Gives up the present term, if any, and waits for the next, which begins once every live member has called this. It is
-   * called again after an outage. Throws `CLUSTER_CODE_DIFFERS` if those who were there first run another program.
+   * Delivers what has been sent if it can, gives up the present term, and waits for the next, which begins once every
+   * live member has called this. Called again after an outage. Throws `CLUSTER_CODE_DIFFERS` if those who were there first
+   * run another program.
    */
   nextTerm(signal: AbortSignal): Promise<Term>;
   /** Delivers what has been sent if it can, then leaves, so that the others need not wait for the session timeout. */
@@ -44,6 +45,7 @@ export interface Link {
   /**
    * Frames from one worker to another arrive once and in the order of the calls, whatever their size. The link may keep
    * or transfer `frame`'s buffer. Resolves once there is room for more, or the frame is of no more use; never rejects.
+   * The frame then goes on its way even if this thread stays busy.
    */
   send(to: number, frame: Uint8Array): Promise<void>;
   /** Called once. Frames that came earlier have been kept for it. `deliver` may keep the frame, and does not throw. */

@@ -49,6 +49,10 @@ export function isOutage(error: unknown): error is MillraceError {
   return error instanceof MillraceError && error.retryable;
 }
 
+export function isFenced(error: unknown): error is MillraceError {
+  return error instanceof MillraceError && error.code === 'FENCED';
+}
+
 export function userCodeFailed(operator: string, place: string, cause: unknown): MillraceError {
   if (cause instanceof MillraceError) {
     const { code, what, fix, retryable } = cause;

@@ -113,8 +113,6 @@ export function admitReduced(reducer: Reducer): Admit {
 async function admitBlocks(job: Job, shuffled: ShuffledDataset, slices: SliceDraft): Promise<void> {
   await shuffled.prepare(job);
   for (const partition of job.ownPartitions(shuffled)) {
-    const blocks = await shuffled.blocksOf(job, partition);
-    job.signal.throwIfAborted();
-    for (const block of blocks) slices.add(partition, block);
+    for (const block of await shuffled.blocksOf(job, partition)) slices.add(partition, block);
   }
 }

@@ -9,7 +9,7 @@ type Compute = (partition: number) => Promise<Chunk>;
 /** Brings what `compute` gives for each partition to the driver. Other workers get undefined. */
 export async function gather(job: Job, layout: Layout, compute: Compute): Promise<Chunk[] | undefined> {
   const gathered: Chunk[] = [];
-  const messages = await job.round(async (send) => {
+  const messages = await job.round({ senders: job.ownersOf(layout), receivers: [DRIVER] }, async (send) => {
     for (const partition of job.ownPartitions(layout)) {
       const records = await compute(partition);
       job.heldBytes += estimateSize(records);
@@ -19,13 +19,13 @@ export async function gather(job: Job, layout: Layout, compute: Compute): Promis
   });
   if (!job.drives) return undefined;
   const result = Array.from({ length: layout.partitions }, (_, partition) => (gathered[partition] ?? []) as unknown[]);
-  for (const { header, body } of messages) result[header as number]!.push(...decodeBlock(body!));
+  for (const { header, body } of messages) result[header as number]!.push(...decodeBlock(body!.read()));
   return result;
 }
 
 /** Gives every worker its own copy of what `compute` gives for each partition. */
 export async function gatherEverywhere(job: Job, layout: Layout, compute: Compute): Promise<Chunk[]> {
-  const messages = await job.round(async (send) => {
+  const messages = await job.round({ senders: job.ownersOf(layout), receivers: job.everyone }, async (send) => {
     for (const partition of job.ownPartitions(layout)) {
       const records = await compute(partition);
       job.heldBytes += estimateSize(records);
@@ -36,6 +36,6 @@ export async function gatherEverywhere(job: Job, layout: Layout, compute: Comput
     }
   });
   const result = Array.from({ length: layout.partitions }, (): unknown[] => []);
-  for (const { header, body } of messages) result[header as number]!.push(...decodeBlock(body!));
+  for (const { header, body } of messages) result[header as number]!.push(...decodeBlock(body!.read()));
   return result;
 }

@@ -1,8 +1,16 @@
-import { DRIVER, type Exchange, type Message } from '../contracts/exchange.js';
+import { DRIVER, type Exchange, type Message, type Received } from '../contracts/exchange.js';
 import { BlockKeeper, type KeptBlock } from '../data/block-keeper.js';
 import type { Layout } from './dataset.js';
 import { soloExchange } from './mailbox.js';
 import type { Trail } from './trail.js';
+
+type Send = (to: number, message: Message) => Promise<void>;
+
+/** The workers that take part in a round, each list in order. */
+interface Parties {
+  readonly senders: readonly number[];
+  readonly receivers: readonly number[];
+}
 
 /**
  * One worker's part in one attempt at a batch. Every worker opens the same rounds in the same order, which is how a
@@ -38,6 +46,16 @@ export class Job {
 
   get drives(): boolean {
     return this.exchange.worker === DRIVER;
+  }
+
+  get everyone(): number[] {
+    return Array.from({ length: this.workers }, (_, worker) => worker);
+  }
+
+  /** The workers that have a share of the partitions, in order. */
+  ownersOf({ partitions, places }: Layout): number[] {
+    const owners = new Set(Array.from({ length: partitions }, (_, index) => this.ownerOf(places?.[index] ?? index)));
+    return [...owners].sort((a, b) => a - b);
   }
 
   ownerOf(partition: number): number {
@@ -88,30 +106,45 @@ export class Job {
     this.largest.set(owner, bytes);
   }
 
-  /** Lets `speak` send, then waits until every worker has spoken, and gives what was sent to this one. */
-  async round(speak: (send: (to: number, message: Message) => Promise<void>) => Promise<void>): Promise<Message[]> {
+  /**
+   * Lets `speak` send, then waits until all senders have spoken, and gives what was sent to this worker, by sender. Only
+   * those who take part exchange anything, so a round is no barrier.
+   */
+  async round({ senders, receivers }: Parties, speak: (send: Send) => Promise<void>): Promise<Received[]> {
     const { exchange, signal } = this;
     const channel = `${this.attempt}/${this.rounds++}`;
-    await speak((to, message) => exchange.send(to, channel, message));
-    for (let to = 0; to < exchange.workers; to++) await exchange.send(to, channel, { header: null });
-    const received: Message[] = [];
-    for (let from = 0; from < exchange.workers; from++) {
+    if (senders.includes(exchange.worker)) {
+      await speak((to, message) => {
+        signal.throwIfAborted();
+        return exchange.send(to, channel, message);
+      });
+      await Promise.all(receivers.map((to) => exchange.send(to, channel, { header: null })));
+    }
+    const received: Received[] = [];
+    for (const from of receivers.includes(exchange.worker) ? senders : []) {
       for (;;) {
         const message = await exchange.receive(from, channel, signal);
         if (message.header === null) break;
         received.push(message);
       }
     }
+    signal.throwIfAborted();
     return received;
   }
 
-  /** Resolves once every worker has come this far. */
-  async barrier(): Promise<void> {
-    await this.round(() => Promise.resolve());
+  /** On the driver, resolves once every worker has come this far. The others go straight on. */
+  async awaitWorkers(): Promise<void> {
+    await this.round({ senders: this.everyone, receivers: [DRIVER] }, () => Promise.resolve());
   }
 
-  /** A barrier at which each worker tells the driver something, in plain JSON. The others get an empty array. */
+  /** Resolves once the driver has come this far. */
+  async awaitDriver(): Promise<void> {
+    await this.round({ senders: [DRIVER], receivers: this.everyone }, () => Promise.resolve());
+  }
+
+  /** Like `awaitWorkers`, but each worker tells the driver something, in plain JSON. The others get an empty array. */
   async tellDriver<Note extends object | number>(note: Note): Promise<Note[]> {
-    return (await this.round((send) => send(DRIVER, { header: note }))).map(({ header }) => header as Note);
+    const parties = { senders: this.everyone, receivers: [DRIVER] };
+    return (await this.round(parties, (send) => send(DRIVER, { header: note }))).map(({ header }) => header as Note);
   }
 }

@@ -1,25 +1,44 @@
-import type { Exchange, Message } from '../contracts/exchange.js';
+import type { Exchange, Message, Received } from '../contracts/exchange.js';
+import { BlockKeeper, type KeptBlock } from '../data/block-keeper.js';
 
 interface Queue {
   readonly channel: string;
-  readonly messages: Message[];
+  readonly messages: Received[];
+  readonly blocks: KeptBlock[];
+  /** Set if a message could not be kept. */
+  failure?: Error;
   wake?: () => void;
 }
 
 /** The receiving half of an {@link Exchange}. Each sender and channel has one reader at a time. */
 export class Mailbox {
   private readonly queues = new Map<string, Queue>();
+  private readonly keeper: BlockKeeper;
+  private isStale: (channel: string) => boolean = () => false;
 
-  deliver(from: number, channel: string, message: Message): void {
+  /** Bodies beyond `budget` bytes go to disk. */
+  constructor(budget?: number) {
+    this.keeper = new BlockKeeper(budget);
+  }
+
+  deliver(from: number, channel: string, { header, body }: Message): void {
+    if (this.isStale(channel)) return;
     const queue = this.queue(from, channel);
-    queue.messages.push(message);
+    try {
+      const kept = body && this.keeper.keep(body);
+      if (kept !== undefined) queue.blocks.push(kept);
+      queue.messages.push({ header, bytes: body?.byteLength ?? 0, body: kept });
+    } catch (error) {
+      queue.failure = error as Error;
+    }
     queue.wake?.();
   }
 
-  async receive(from: number, channel: string, signal: AbortSignal): Promise<Message> {
+  async receive(from: number, channel: string, signal: AbortSignal): Promise<Received> {
+    signal.throwIfAborted();
     const queue = this.queue(from, channel);
     for (;;) {
-      signal.throwIfAborted();
+      if (queue.failure !== undefined) throw queue.failure;
       const message = queue.messages.shift();
       if (message !== undefined) return message;
       await new Promise<void>((resolve) => {
@@ -30,24 +49,30 @@ export class Mailbox {
         queue.wake = wake;
         signal.addEventListener('abort', wake);
       });
+      signal.throwIfAborted();
     }
   }
 
   discard(isStale: (channel: string) => boolean): void {
-    for (const [name, { channel }] of this.queues) if (isStale(channel)) this.queues.delete(name);
+    this.isStale = isStale;
+    for (const [name, { channel, blocks }] of this.queues) {
+      if (!isStale(channel)) continue;
+      for (const block of blocks) block.release();
+      this.queues.delete(name);
+    }
   }
 
   private queue(from: number, channel: string): Queue {
     const name = `${from} ${channel}`;
     let queue = this.queues.get(name);
-    if (queue === undefined) this.queues.set(name, (queue = { channel, messages: [] }));
+    if (queue === undefined) this.queues.set(name, (queue = { channel, messages: [], blocks: [] }));
     return queue;
   }
 }
 
 /** The exchange of a pipeline that runs on one thread. */
-export function soloExchange(): Exchange {
-  const mailbox = new Mailbox();
+export function soloExchange(budget?: number): Exchange {
+  const mailbox = new Mailbox(budget);
   return {
     worker: 0,
     workers: 1,

@@ -1,4 +1,5 @@
 import { userCodeFailed } from '../contracts/errors.js';
+import type { Received } from '../contracts/exchange.js';
 import { decodeBlock, encodeBlock } from '../data/serialization.js';
 import { CHUNK_RECORDS, type Chunk, type Dataset } from './dataset.js';
 import type { Job } from './job.js';
@@ -44,27 +45,26 @@ export class ShuffledDataset implements Dataset {
   }
 
   async *compute(job: Job, partition: number): AsyncIterable<Chunk> {
-    for (const block of await this.blocksOf(job, partition)) {
-      job.signal.throwIfAborted();
-      yield decodeBlock(block);
-    }
+    for (const block of await this.blocksOf(job, partition)) yield decodeBlock(block);
   }
 
-  async blocksOf(job: Job, partition: number): Promise<readonly Uint8Array[]> {
-    return (await this.blocks(job)).get(partition) ?? [];
+  /** Each is read when its turn comes, since it may be on disk. */
+  async blocksOf(job: Job, partition: number): Promise<Iterable<Uint8Array>> {
+    return bodiesOf((await this.blocks(job)).get(partition) ?? [], job.signal);
   }
 
   locate(_job: Job, partition: number): Promise<string> {
     return Promise.resolve(`a record in partition ${partition} of ${this.label}`);
   }
 
-  private blocks(job: Job): Promise<Map<number, Uint8Array[]>> {
+  private blocks(job: Job): Promise<Map<number, Received[]>> {
     return job.once(this, () => this.exchange(job));
   }
 
-  private async exchange(job: Job): Promise<Map<number, Uint8Array[]>> {
+  private async exchange(job: Job): Promise<Map<number, Received[]>> {
     await this.parent.prepare(job);
-    const messages = await job.round(async (send) => {
+    const parties = { senders: job.ownersOf(this.parent), receivers: job.ownersOf(this) };
+    const messages = await job.round(parties, async (send) => {
       for (const input of job.ownPartitions(this.parent)) {
         const writer = new ShuffleWriter((partition, records) => {
           const header: BlockHeader = [input, partition];
@@ -78,14 +78,21 @@ export class ShuffledDataset implements Dataset {
       }
     });
     messages.sort((a, b) => (a.header as BlockHeader)[0] - (b.header as BlockHeader)[0]);
-    const blocks = new Map<number, Uint8Array[]>();
-    for (const { header, body } of messages) {
-      const [, partition] = header as BlockHeader;
+    const blocks = new Map<number, Received[]>();
+    for (const message of messages) {
+      const [, partition] = message.header as BlockHeader;
       if (!blocks.has(partition)) blocks.set(partition, []);
-      blocks.get(partition)!.push(body!);
-      job.heldBytes += body!.byteLength;
+      blocks.get(partition)!.push(message);
+      job.heldBytes += message.bytes;
     }
     return blocks;
+  }
+}
+
+function* bodiesOf(messages: readonly Received[], signal: AbortSignal): Iterable<Uint8Array> {
+  for (const { body } of messages) {
+    signal.throwIfAborted();
+    yield body!.read();
   }
 }
 

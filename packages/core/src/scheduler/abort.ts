@@ -1,3 +1,5 @@
+import { setMaxListeners } from 'node:events';
+
 /** Settles as `work` does, or rejects as soon as the signal aborts, so that code which hangs cannot hold up a stop. */
 export function unlessAborted<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
   return new Promise((resolve, reject) => {
@@ -14,6 +16,7 @@ export async function withChildController<T>(
   work: (child: AbortController) => Promise<T>,
 ): Promise<T> {
   const child = new AbortController();
+  setMaxListeners(0, child.signal);
   const abort = (): void => child.abort(parent.reason);
   if (parent.aborted) abort();
   parent.addEventListener('abort', abort);
@@ -22,6 +25,12 @@ export async function withChildController<T>(
   } finally {
     parent.removeEventListener('abort', abort);
   }
+}
+
+/** Calls `listener` when the signal aborts, or now if it has. */
+export function onAbort(signal: AbortSignal, listener: () => void): void {
+  if (signal.aborted) listener();
+  else signal.addEventListener('abort', listener, { once: true });
 }
 
 /** Whether `work` resolved in time. Rejects if it does. */

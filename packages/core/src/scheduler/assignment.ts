@@ -1,6 +1,7 @@
 import type { LastWrites, Plan, SavedOperator } from '../checkpoint/journal-state.js';
 import type { LogChange } from '../checkpoint/state/catalog.js';
 import type { OutputCompleted } from './events.js';
+import type { PlannedCounts } from './layouts.js';
 
 /** Who is running: fixed from the moment the driver claims the checkpoint. Plain JSON. */
 export interface Identity {
@@ -31,10 +32,17 @@ export interface StateView {
   readonly operators: readonly Pick<SavedOperator, 'serial' | 'logs' | 'window' | 'value'>[];
 }
 
+/** What a worker needs to connect and to load its state. Plain JSON. */
+export interface Preparation {
+  readonly identity: Identity;
+  readonly state: StateView;
+  readonly layout: PlannedCounts;
+}
+
 /** All that a worker needs for one attempt at a batch. Plain JSON. */
 export interface Assignment {
   readonly identity: Identity;
-  /** Unique, so that what a failed attempt sent is never read. */
+  /** The epoch, a dot and a rising count. It is unique, so that what a failed attempt sent is never read. */
   readonly attempt: string;
   readonly plan: Plan;
   readonly zeroTime: number;

@@ -49,13 +49,14 @@ export class Cycle {
     return this.planner.caughtUp;
   }
 
-  /** Connects, loads the driver's share of the state, and saves where new sources begin. */
+  /** Has every worker connect and load its share of the state, and saves where new sources begin. */
   async begin(signal: AbortSignal): Promise<void> {
     const { journal, settings } = this;
     const connections = await this.connect(signal);
     const sources = await this.planner.withPositions(journal.state.sources, connections, signal);
-    const layout = journal.state.plan ?? { partitions: settings.partitions, shuffles: {} };
-    await this.team.local.restore(this.identity, this.state.view, layout, signal);
+    const { partitions = settings.partitions, shuffles = {}, layouts } = journal.state.plan ?? {};
+    const layout = { partitions, shuffles, layouts };
+    await this.team.prepare({ identity: this.identity, state: this.state.view, layout }, signal);
     await journal.save({ sources });
   }
 

@@ -1,38 +1,36 @@
 import { Journal } from '../checkpoint/journal.js';
 import { resume } from '../checkpoint/resume.js';
 import { Catalog } from '../checkpoint/state/catalog.js';
-import { MillraceError } from '../contracts/errors.js';
+import { isFenced, type MillraceError } from '../contracts/errors.js';
 import type { Exchange } from '../contracts/exchange.js';
 import type { Graph } from '../dstream/graph.js';
 import { unlessAborted } from './abort.js';
 import { BatchLoop } from './batch-loop.js';
-import { systemClock } from './clock.js';
 import { Cycle } from './cycle.js';
 import { DriverState } from './driver-state.js';
 import { Intakes } from './intakes.js';
 import { logEditedOperators, logGuarantee, logPendingWindows, warnOfTwins } from './notices.js';
-import { nudgeThreadPool } from './pool-nudge.js';
-import { checkProgram, outlineOf } from './program.js';
+import { toFailure, type Verdict } from './orders.js';
+import { outlineOf } from './program.js';
 import { throughOutages } from './retry.js';
+import { callRoll, checkSeesCheckpoint } from './roll-call.js';
+import { STOPPED, type Runner, type RunOptions } from './runner.js';
 import { storeOf, type Settings } from './settings.js';
-import { Team } from './team.js';
-
+import { Team, UnfitWorker } from './team.js';
 import { Worker } from './worker.js';
 
-export interface RunOptions {
-  readonly untilCaughtUp: boolean;
-  readonly onStarted: () => void;
-}
-
 /** Starts a pipeline, sees it through outages, and stops it. */
-export class Driver {
+export class Driver implements Runner {
+  readonly team: Team;
+  /** Whether it ended because the sources had caught up. */
+  finished = false;
   /** Aborts whatever is not part of a planned batch. */
   private readonly stopping = new AbortController();
   /** Aborts everything. */
   private readonly halting = new AbortController();
-  private readonly team: Team;
   private readonly intakes: Intakes;
-
+  private started = false;
+  private drains = false;
   private journal: Journal | undefined;
   private cycle: Cycle | undefined;
 
@@ -42,7 +40,10 @@ export class Driver {
     exchange: Exchange,
   ) {
     this.intakes = new Intakes(graph, settings);
-    this.team = new Team(new Worker(graph, settings, exchange, this.halting.signal, this.intakes.bySource));
+    this.team = new Team(
+      new Worker(graph, settings, exchange, this.halting.signal, this.intakes.bySource),
+      this.halting.signal,
+    );
   }
 
   /** Of the program's stateful operators, in order. Undefined until the checkpoint is open. */
@@ -52,6 +53,12 @@ export class Driver {
 
   /** Lets a planned batch finish, and plans others only for what receivers have taken in. */
   stop(): void {
+    this.drains = true;
+    this.handOver();
+  }
+
+  /** Lets a planned batch finish. What receivers have taken in stays in the checkpoint, for the next driver. */
+  handOver(): void {
     this.stopping.abort(STOPPED);
     // A failure is reported once the running batch has ended.
     this.intakes.drain().catch(() => undefined);
@@ -65,25 +72,36 @@ export class Driver {
 
   /** Resolves once the pipeline has stopped and closed everything. */
   async run(options: RunOptions): Promise<void> {
-    // A test that brings its own clock expects no timers.
-    const stopNudging = this.settings.clock === systemClock ? nudgeThreadPool() : undefined;
+    let failure: unknown;
     try {
-      checkProgram(this.graph, this.settings);
       const { clock, startTimeout } = this.settings;
       await this.retrying(
         this.stopping.signal,
         (signal) => this.begin(options.untilCaughtUp, signal),
-        clock.now() + startTimeout,
+        options.patient === true ? Infinity : clock.now() + startTimeout,
       );
       await this.runBatches(options).finally(() => logPendingWindows(this.journal!.state, this.settings));
     } catch (error) {
       if (error === STOPPED) return;
-      if (!this.halting.signal.aborted) await this.checkNotFenced();
-      throw error;
+      failure = this.halting.signal.aborted
+        ? error
+        : await this.checkNotFenced().then(
+            () => error,
+            (fenced: unknown) => fenced,
+          );
+      throw failure;
     } finally {
       await this.intakes.close();
-      await this.team.dismiss().finally(stopNudging);
+      await this.team.dismiss((worker) => this.verdictFor(worker, failure));
     }
+  }
+
+  /** What would fail on any driver stops every member. What may be one member's own trouble stops only that one. */
+  private verdictFor(worker: number, failure: unknown): Verdict {
+    if (failure === undefined) return this.finished ? 'finished' : 'regroup';
+    if (this.halting.signal.aborted || isFenced(failure)) return 'regroup';
+    const isTold = failure instanceof UnfitWorker ? failure.worker === worker : this.started;
+    return isTold ? toFailure(failure) : 'regroup';
   }
 
   private async begin(untilCaughtUp: boolean, signal: AbortSignal): Promise<void> {
@@ -91,6 +109,8 @@ export class Driver {
     const { description } = storeOf(settings);
     const connection = await this.team.local.checkpoint();
     const outline = outlineOf(graph, settings.name);
+    const isShared = settings.cluster !== undefined && this.team.local.exchange.workers > 1;
+    if (isShared && this.journal === undefined) await checkSeesCheckpoint(this.team, description, signal);
     this.journal ??= await Journal.open(
       connection,
       description,
@@ -98,6 +118,7 @@ export class Driver {
       signal,
     );
     if (this.cycle === undefined) {
+      if (isShared) await callRoll(this.team, this.journal.epoch, signal);
       const catalog = await Catalog.open(connection, this.journal.state.operators, description);
       const state = new DriverState(graph, this.journal, connection, catalog);
       this.cycle = new Cycle(graph, settings, this.team, this.journal, state, untilCaughtUp);
@@ -113,21 +134,25 @@ export class Driver {
     const loop = new BatchLoop(graph, settings, this.journal!, this.cycle!, signals, (signal, step) =>
       this.retrying(signal, step),
     );
+    let caughtUp = false;
     try {
       if (intakes.bySource.size > 0) await this.startIntakes();
       logGuarantee(graph, settings);
       warnOfTwins(this.journal!.state, settings);
       logEditedOperators(this.journal!.found, this.journal!.state, settings);
+      this.started = true;
       onStarted();
-      settings.events.emit('streamingStarted', { time: settings.clock.now() });
       await loop.run(untilCaughtUp);
+      caughtUp = true;
     } catch (error) {
       if (error !== STOPPED) throw error;
     }
-    if (!intakes.started) return;
-    signals.halting.throwIfAborted();
-    await unlessAborted(intakes.drain(), signals.halting);
-    await loop.drain([...intakes.bySource.keys()]);
+    if (intakes.started) {
+      signals.halting.throwIfAborted();
+      await unlessAborted(intakes.drain(), signals.halting);
+      if (caughtUp || this.drains) await loop.drain([...intakes.bySource.keys()]);
+    }
+    this.finished = caughtUp;
   }
 
   private startIntakes(): Promise<void> {
@@ -149,9 +174,7 @@ export class Driver {
   private async checkNotFenced(): Promise<void> {
     if (this.journal === undefined) return;
     await unlessAborted(this.journal.checkEpoch(), this.halting.signal).catch((error: unknown) => {
-      if (error instanceof MillraceError && error.code === 'FENCED') throw error;
+      if (isFenced(error)) throw error;
     });
   }
 }
-
-const STOPPED = new MillraceError('STOPPED', 'The context has been stopped.');

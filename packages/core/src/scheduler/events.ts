@@ -56,6 +56,8 @@ export interface ReceiverEvent {
 /** The events of `StreamingContext.on`, and what each listener is given. */
 export interface StreamingEvents {
   streamingStarted: { readonly time: number };
+  /** This member of a cluster has taken its place among others, at first and after each change. */
+  clusterChanged: { readonly time: number; readonly workers: number; readonly drives: boolean };
   /** The batch's plan has been stored. */
   batchSubmitted: BatchEvent;
   batchStarted: BatchStarted;
@@ -77,6 +79,7 @@ type Listener = (event: never) => unknown;
 export class Events {
   private readonly listeners: Record<keyof StreamingEvents, Listener[]> = {
     streamingStarted: [],
+    clusterChanged: [],
     batchSubmitted: [],
     batchStarted: [],
     outputStarted: [],

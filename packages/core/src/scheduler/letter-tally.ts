@@ -42,7 +42,7 @@ export class LetterTally {
       await this.store.write(checkpoint.epoch, KEY, seal(Buffer.from(JSON.stringify(tally))));
       this.stored = letters;
     }
-    await job.barrier();
+    await job.awaitDriver();
   }
 
   /** The same, once all are known. Throws if an earlier attempt had more, unless that is acknowledged. */

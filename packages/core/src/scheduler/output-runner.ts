@@ -34,11 +34,15 @@ export class OutputRunner {
     if (this.done.time !== time) this.done = { time, partitions: graph.outputs.map(() => new Set()) };
     const written: number[][] = graph.outputs.map(() => []);
     const outputs: OutputCompleted[] = [];
+    let isFirst = true;
     for await (const [index, output] of this.inOrder(batch, tally)) {
       // One that is not due has still to answer for what an earlier attempt, by other code, wrote.
       const begun = Object.keys(assignment.ledgers[index]!.alreadyWritten).length > 0;
       const due = batch.datasetOf(output.stream) ?? (begun ? arrayDataset([]) : undefined);
       if (due === undefined) continue;
+      // The driver is the last to finish the output before.
+      if (!isFirst) await job.awaitDriver();
+      isFirst = false;
       job.signal.throwIfAborted();
       const event = { time, replay: assignment.replay, id: assignment.identity.outputs[index]!, kind: kindOf(output) };
       const began = clock.now();

@@ -5,7 +5,8 @@ import { operatorsOf } from '../dstream/traits.js';
 import type { Settings } from './settings.js';
 
 /** Refuses a graph that cannot be run as it stands. */
-export function checkProgram(graph: Graph, { name, store }: Settings): void {
+export function checkProgram(graph: Graph, settings: Settings): void {
+  const { name, store, cluster } = settings;
   if (graph.outputs.length === 0) {
     throw new MillraceError('NO_OUTPUT', 'The pipeline has no output, so it would do nothing.', {
       fix: 'End a stream with writeTo, print, foreachRDD or foreachPartition.',
@@ -16,6 +17,7 @@ export function checkProgram(graph: Graph, { name, store }: Settings): void {
       fix: 'End the stream of good records with an output too, if only count().print().',
     });
   }
+  if (cluster !== undefined) checkForCluster(graph, settings);
   const keepsLedger = graph.outputs.some(
     (output) => output.type === 'sink' && output.sink.guarantee === 'transactional',
   );
@@ -28,6 +30,33 @@ export function checkProgram(graph: Graph, { name, store }: Settings): void {
       },
     );
   }
+}
+
+function checkForCluster(graph: Graph, { name, acknowledged }: Settings): void {
+  if (name === undefined) {
+    throw new MillraceError(
+      'NAME_REQUIRED',
+      "A cluster's members find each other by the name of the pipeline, which has none.",
+      {
+        fix: "Add name: 'something-permanent' to the options.",
+      },
+    );
+  }
+  const sources = graph.sourcesRead().map((index) => graph.sources[index]!.source);
+  const sinks = graph.outputs.flatMap((output) => (output.type === 'sink' ? [output.sink] : []));
+  const locals = [...sources, ...sinks].flatMap(({ local, kind, description }) =>
+    local ? `${kind} (${description})` : [],
+  );
+  if (locals.length === 0) return;
+  acknowledged.require(
+    {
+      code: 'CONNECTOR_NOT_SHARED',
+      what: `Only one machine may be able to see ${locals.join(' and ')}, so a cluster could miss or scatter records.`,
+      fix: 'Use workers on one machine, or pass the records through something that all can reach, such as Kafka.',
+      otherwise: 'go on because every member sees the very same files or traffic',
+    },
+    locals,
+  );
 }
 
 export function outlineOf(graph: Graph, name: string | undefined): Outline {

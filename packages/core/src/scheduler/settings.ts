@@ -1,5 +1,6 @@
 import type { Acknowledgements } from '../checkpoint/acknowledgements.js';
 import type { CheckpointStore } from '../contracts/checkpoint-store.js';
+import type { Cluster } from '../contracts/cluster.js';
 import type { Logger } from '../contracts/logger.js';
 import type { Clock } from './clock.js';
 import type { Events } from './events.js';
@@ -12,6 +13,11 @@ export interface Settings {
   store: CheckpointStore | undefined;
   /** Stands in where there is none. */
   readonly memory: CheckpointStore;
+  readonly cluster: Cluster | undefined;
+  readonly sessionTimeout: number;
+  readonly version: string | undefined;
+  /** A digest of the program's files, if it was loaded from one. */
+  code?: string;
   readonly partitions: number;
   readonly maxRecordsPerBatch: number;
   readonly maxRate: number | undefined;

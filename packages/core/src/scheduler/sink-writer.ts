@@ -41,7 +41,7 @@ export class SinkWriter {
         feed.close();
       }
     }
-    await job.barrier();
+    await job.awaitWorkers();
     if (job.drives) {
       const batch = { time: assignment.plan.time, partitions: dataset.partitions, replay: assignment.replay };
       await callConnector(sink, () => connection.finishBatch?.(batch));

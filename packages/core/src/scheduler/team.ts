@@ -1,96 +1,140 @@
-import { messageOf, MillraceError } from '../contracts/errors.js';
-import { DRIVER } from '../contracts/exchange.js';
-import { withChildController } from './abort.js';
-import type { Assignment, Report } from './assignment.js';
+import { isFenced, MillraceError } from '../contracts/errors.js';
+import { unlessAborted, withChildController } from './abort.js';
+import type { Assignment, Preparation, Report } from './assignment.js';
+import {
+  ANSWERS,
+  fromFailure,
+  LEAVING,
+  ORDERS,
+  type Answer,
+  type Order,
+  type Request,
+  type Verdict,
+} from './orders.js';
 import type { Worker } from './worker.js';
 
-// Both ends of what the driver and the other workers say to each other.
-
-const ORDERS = 'orders';
-
-type Order = { type: 'run'; assignment: Assignment } | { type: 'disconnect' } | { type: 'dismiss' };
-type Answer = { report: Report } | { failure: Pick<MillraceError, 'code' | 'what' | 'fix' | 'retryable'> };
+/** A failure of one worker to get ready, which the others may not share. */
+export class UnfitWorker extends MillraceError {
+  constructor(
+    readonly worker: number,
+    { code, what, fix, cause }: MillraceError,
+  ) {
+    super(code, what, { fix, cause });
+  }
+}
 
 /** The workers, as the driver sees them. It runs its own share by a plain call, so its errors keep their causes. */
 export class Team {
   private readonly others: number[];
+  private requests = 0;
+  private pending: AbortController | undefined;
 
-  constructor(readonly local: Worker) {
+  /** `halted` aborts when the pipeline is stopped at once. */
+  constructor(
+    readonly local: Worker,
+    private readonly halted: AbortSignal,
+  ) {
     this.others = Array.from({ length: local.exchange.workers - 1 }, (_, index) => index + 1);
   }
 
-  /** Rejects with the first failure of any worker. */
+  /** Says that a worker has died and another has its number. Whatever the team is doing fails with `failure`. */
+  lose(failure: MillraceError): void {
+    this.pending?.abort(failure);
+  }
+
+  /** Whether each worker, this one first, finds the key in its checkpoint. */
+  look(key: string, signal: AbortSignal): Promise<boolean[]> {
+    return this.ask({ type: 'look', key }, signal, (own) => this.local.sees(key, own));
+  }
+
+  async prepare(preparation: Preparation, signal: AbortSignal): Promise<void> {
+    await this.ask({ type: 'prepare', preparation }, signal, (own) => this.local.prepare(preparation, own));
+  }
+
   run(assignment: Assignment, signal: AbortSignal): Promise<Report[]> {
-    return withChildController(signal, async (attempt) => {
-      await this.order({ type: 'run', assignment });
-      const own = this.local.run(assignment, attempt.signal);
+    const request = { type: 'run', assignment: withoutPositions(assignment) } as const;
+    return this.ask(request, signal, (own) => this.local.run(assignment, own));
+  }
+
+  /** Resolves once no worker is doing anything or has a connection, so that a late close cannot disturb a new one. */
+  async disconnect(): Promise<void> {
+    for (;;) {
       try {
-        return await Promise.all([
-          own,
-          ...this.others.map((worker) => this.reportOf(worker, assignment, attempt.signal)),
-        ]);
+        return void (await this.ask({ type: 'disconnect' }, this.halted, () => this.local.disconnect()));
       } catch (error) {
-        attempt.abort(error);
-        await own.catch(() => undefined);
-        throw error;
+        if (!(error instanceof MillraceError && error.retryable) || this.halted.aborted) throw error;
       }
+    }
+  }
+
+  /** Calls `listener` when a worker asks to leave. */
+  onLeaving(signal: AbortSignal, listener: () => void): void {
+    const { exchange } = this.local;
+    for (const worker of this.others) exchange.receive(worker, LEAVING, signal).then(listener, () => undefined);
+  }
+
+  async dismiss(verdictFor: (worker: number) => Verdict): Promise<void> {
+    for (const worker of this.others) void this.order(worker, { type: 'dismiss', verdict: verdictFor(worker) });
+    await this.local.close();
+  }
+
+  /** Gives each worker's result. Rejects with the first failure, once this worker's own part has ended. */
+  private ask<Result>(
+    request: Request,
+    signal: AbortSignal,
+    ownPart: (signal: AbortSignal) => Promise<Result>,
+  ): Promise<Result[]> {
+    const order = { ...request, id: ++this.requests };
+    return withChildController(signal, async (all) => {
+      this.pending = all;
+      if (this.others.length > 0) {
+        await unlessAborted(Promise.all(this.others.map((worker) => this.order(worker, order))), all.signal);
+      }
+      return this.gather(
+        all,
+        ownPart,
+        this.others.map((worker) => this.resultOf(worker, order, all.signal) as Promise<Result>),
+      );
     });
   }
 
-  /** Ends whatever the workers are doing, and has them close their connections. */
-  async disconnect(): Promise<void> {
-    await Promise.all([this.order({ type: 'disconnect' }), this.local.disconnect()]);
-  }
-
-  async dismiss(): Promise<void> {
-    await Promise.all([this.order({ type: 'dismiss' }), this.local.close()]);
-  }
-
-  private async order(order: Order): Promise<void> {
-    await Promise.all(this.others.map((worker) => this.local.exchange.send(worker, ORDERS, { header: order })));
-  }
-
-  private async reportOf(worker: number, { attempt }: Assignment, signal: AbortSignal): Promise<Report> {
-    const answer = (await this.local.exchange.receive(worker, `${attempt}/report`, signal)).header as Answer;
-    if ('report' in answer) return answer.report;
-    const { code, what, ...details } = answer.failure;
-    throw new MillraceError(code, what, details);
-  }
-}
-
-/** The life of a worker that does not drive. Resolves when the driver dismisses it. */
-export async function serve(worker: Worker, signal: AbortSignal): Promise<void> {
-  let attempt = new AbortController();
-  let running = Promise.resolve();
-  const interrupt = async (): Promise<void> => {
-    attempt.abort();
-    await running;
-    await worker.disconnect();
-  };
-  try {
-    for (;;) {
-      const order = (await worker.exchange.receive(DRIVER, ORDERS, signal)).header as Order;
-      if (order.type === 'dismiss') return;
-      if (order.type === 'disconnect') await interrupt();
-      else {
-        attempt = new AbortController();
-        running = answer(worker, order.assignment, attempt.signal);
-      }
+  private async gather<Result>(
+    all: AbortController,
+    ownPart: (signal: AbortSignal) => Promise<Result>,
+    others: readonly Promise<Result>[],
+  ): Promise<Result[]> {
+    const own = ownPart(all.signal);
+    try {
+      return await Promise.all([own, ...others]);
+    } catch (error) {
+      all.abort(error);
+      await own.catch(() => undefined);
+      throw error;
     }
-  } finally {
-    await interrupt();
-    await worker.close();
+  }
+
+  private order(worker: number, order: Order): Promise<void> {
+    return this.local.exchange.send(worker, ORDERS, { header: order });
+  }
+
+  private async resultOf(
+    worker: number,
+    { id, type }: Request & { id: number },
+    signal: AbortSignal,
+  ): Promise<unknown> {
+    for (;;) {
+      const answer = (await this.local.exchange.receive(worker, ANSWERS, signal)).header as Answer;
+      if (answer.id !== id) continue;
+      if (answer.failure === undefined) return answer.result;
+      const error = fromFailure(answer.failure);
+      throw type === 'run' || error.retryable || isFenced(error) ? error : new UnfitWorker(worker, error);
+    }
   }
 }
 
-async function answer(worker: Worker, assignment: Assignment, signal: AbortSignal): Promise<void> {
-  let header: Answer;
-  try {
-    header = { report: await worker.run(assignment, signal) };
-  } catch (error) {
-    const { code, what, fix, retryable } =
-      error instanceof MillraceError ? error : new MillraceError('INTERNAL', messageOf(error));
-    header = { failure: { code, what, fix, retryable } };
-  }
-  await worker.exchange.send(DRIVER, `${assignment.attempt}/report`, { header });
+/** Only the driver needs them, and they can be far larger than the rest. */
+function withoutPositions(assignment: Assignment): Assignment {
+  const { plan } = assignment;
+  const sources = Object.entries(plan.sources).map(([key, { splits }]) => [key, { splits, position: null }] as const);
+  return { ...assignment, plan: { ...plan, sources: Object.fromEntries(sources) } };
 }

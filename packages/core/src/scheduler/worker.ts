@@ -5,11 +5,11 @@ import { BlockKeeper } from '../data/block-keeper.js';
 import type { Graph } from '../dstream/graph.js';
 import { Job } from '../rdd/job.js';
 import { unlessAborted } from './abort.js';
-import type { Assignment, Identity, Report, StateView } from './assignment.js';
+import type { Assignment, Identity, Preparation, Report } from './assignment.js';
 import { closeOrWarn, Connections } from './connections.js';
 import { connectorContexts } from './connector-contexts.js';
 import { dueStreams } from './due-streams.js';
-import { partitionersOf, type PlannedCounts } from './layouts.js';
+import { partitionersOf } from './layouts.js';
 import { LetterTally } from './letter-tally.js';
 import { OutputRunner } from './output-runner.js';
 import { RunningBatch } from './running-batch.js';
@@ -17,14 +17,16 @@ import { storeOf, type Settings } from './settings.js';
 import { restoreAccumulators, useBroadcasts } from './shared-variables.js';
 import { WorkerState } from './worker-state.js';
 
+/** By graph, since it outlasts a worker: a member of a cluster makes a new one for each term. */
+const lastAttempts = new WeakMap<Graph, Promise<unknown>>();
+
 /** Runs its share of each batch. It knows of other workers only through the exchange. */
 export class Worker {
   private readonly keeper: BlockKeeper;
   private readonly state: WorkerState;
   private readonly outputs: OutputRunner;
   private connections: Connections | undefined;
-  private store: CheckpointConnection | undefined;
-  private lastAttempt: Promise<unknown> = Promise.resolve();
+  private store: Promise<CheckpointConnection> | undefined;
 
   /** `halted` aborts when the pipeline is stopped at once. */
   constructor(
@@ -41,15 +43,31 @@ export class Worker {
   }
 
   /** It stays open through outages. */
-  async checkpoint(): Promise<CheckpointConnection> {
+  checkpoint(): Promise<CheckpointConnection> {
     const { name: pipeline, logger } = this.settings;
-    return (this.store ??= await storeOf(this.settings).open({ pipeline, logger, signal: this.halted }));
+    const open = async (): Promise<CheckpointConnection> =>
+      storeOf(this.settings).open({ pipeline, logger, signal: this.halted });
+    return (this.store ??= open().catch((error: unknown) => {
+      this.store = undefined;
+      throw error;
+    }));
+  }
+
+  async sees(key: string, signal: AbortSignal): Promise<boolean> {
+    const reading = this.checkpoint().then((store) => store.read(key));
+    return (await unlessAborted(reading, signal)) !== undefined;
   }
 
   async connect(identity: Identity, signal: AbortSignal): Promise<Connections> {
     if (this.connections !== undefined) return this.connections;
     const { graph, settings, intakes } = this;
-    const contexts = connectorContexts(graph, identity, settings, await this.checkpoint(), intakes);
+    const contexts = connectorContexts(
+      graph,
+      identity,
+      settings,
+      await unlessAborted(this.checkpoint(), signal),
+      intakes,
+    );
     return (this.connections = await Connections.open(graph, contexts, settings.logger, signal));
   }
 
@@ -62,35 +80,42 @@ export class Worker {
   async close(): Promise<void> {
     await this.disconnect();
     this.state.release();
-    if (this.store) await closeOrWarn(this.store, 'The checkpoint', this.settings.logger);
+    this.exchange.discard(attemptsUpTo(Infinity));
+    // It may still be opening.
+    const close = async (): Promise<void> => (await this.store?.catch(() => undefined))?.close();
+    await closeOrWarn({ close }, 'The checkpoint', this.settings.logger);
   }
 
-  /** Takes this worker's state to the last commit, in the partitions that `plan` has. */
-  async restore(identity: Identity, view: StateView, plan: PlannedCounts, signal: AbortSignal): Promise<void> {
-    const partitioner = partitionersOf(this.graph, identity, plan);
+  /** Connects, and takes this worker's state to the last commit. */
+  async prepare({ identity, state: view, layout }: Preparation, signal: AbortSignal): Promise<void> {
+    await this.connect(identity, signal);
+    const partitioner = partitionersOf(this.graph, identity, layout);
     const connection = await this.checkpoint();
     signal.throwIfAborted();
     restoreAccumulators(this.graph, view);
     const where = storeOf(this.settings).description;
-    await this.state.restore({ view, connection, where, signal, partitioner: ({ shuffle }) => partitioner(shuffle) });
+    await unlessAborted(
+      this.state.restore({ view, connection, where, signal, partitioner: ({ shuffle }) => partitioner(shuffle) }),
+      signal,
+    );
   }
 
   async run(assignment: Assignment, signal: AbortSignal): Promise<Report> {
     const { attempt, identity, plan, state: view } = assignment;
     const { graph } = this;
-    this.exchange.discard((channel) => channel.includes('/') && !channel.startsWith(`${attempt}/`));
+    this.exchange.discard(attemptsUpTo(countOf(attempt) - 1));
     // A function that an aborted attempt left running could otherwise add to this one's totals.
-    if (graph.accumulators.length > 0) await unlessAborted(this.lastAttempt, signal);
-    const connections = await this.connect(identity, signal);
-    await unlessAborted(this.restore(identity, view, plan, signal), signal);
-    await unlessAborted(useBroadcasts(graph, plan, this.store!), signal);
+    if (graph.accumulators.length > 0) await unlessAborted(lastAttempts.get(graph) ?? Promise.resolve(), signal);
+    await this.prepare({ identity, state: view, layout: plan }, signal);
+    const [connections, store] = [this.connections!, await this.checkpoint()];
+    await unlessAborted(useBroadcasts(graph, plan, store), signal);
 
     const due = dueStreams(graph, view, plan.time);
     const state = this.state.begin(attempt, plan.time, view, due);
     const job = new Job(this.exchange, attempt, signal, this.keeper);
     const batch = new RunningBatch(graph, assignment, connections, job, due, state);
     const work = async (): Promise<Report> => {
-      const tally = new LetterTally(job, assignment, this.store!, this.settings.acknowledged);
+      const tally = new LetterTally(job, assignment, store, this.settings.acknowledged);
       const outputs = await this.outputs.run(batch, assignment, connections, tally);
       await batch.gatherAccumulators();
       signal.throwIfAborted();
@@ -101,23 +126,35 @@ export class Worker {
         heldBytes,
         carriedRecords,
         recordsRead: batch.recordsRead,
-        logs: await state.write(this.store!),
+        logs: await state.write(store),
       };
     };
     this.acceptAdditions(true);
 
     try {
       const working = work();
-      this.lastAttempt = working.catch(() => undefined);
+      lastAttempts.set(
+        graph,
+        working.catch(() => undefined),
+      );
       return await unlessAborted(working, signal);
     } finally {
       this.acceptAdditions(false);
-
       batch.close();
+      this.exchange.discard(attemptsUpTo(countOf(attempt)));
     }
   }
 
   private acceptAdditions(accepting: boolean): void {
     for (const accumulator of this.graph.accumulators) accumulator.accepting = accepting;
   }
+}
+
+function countOf(attempt: string): number {
+  return parseInt(attempt.slice(attempt.indexOf('.') + 1), 10);
+}
+
+/** A faster worker may have begun a later attempt already, and what it has sent must stay. */
+function attemptsUpTo(count: number): (channel: string) => boolean {
+  return (channel) => channel.includes('/') && countOf(channel) <= count;
 }

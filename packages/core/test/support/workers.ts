@@ -1,7 +1,7 @@
 import { seededRandom } from '../../../../test-support/scratch.js';
 import { Mailbox } from '../../src/rdd/mailbox.js';
 import { Driver } from '../../src/scheduler/driver.js';
-import { serve } from '../../src/scheduler/team.js';
+import { serve } from '../../src/scheduler/serve.js';
 import { Worker } from '../../src/scheduler/worker.js';
 import { range } from './connectors.js';
 import { testContext } from './contexts.js';

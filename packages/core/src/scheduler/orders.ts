@@ -1,0 +1,40 @@
+import { messageOf, MillraceError } from '../contracts/errors.js';
+import type { Assignment, Preparation } from './assignment.js';
+
+// What the driver and the other workers say to each other, in plain JSON.
+
+export const [ORDERS, ANSWERS, LEAVING] = ['orders', 'answers', 'leaving'];
+
+/** Each is answered, and interrupts the one before. */
+export type Request =
+  | { readonly type: 'look'; readonly key: string }
+  | { readonly type: 'prepare'; readonly preparation: Preparation }
+  | { readonly type: 'run'; readonly assignment: Assignment }
+  | { readonly type: 'disconnect' };
+
+/** What a member of a cluster does once it is dismissed: stop, look for a new term, or fail. */
+export type Verdict = 'finished' | 'regroup' | Failure;
+
+export type Order = (Request & { readonly id: number }) | { readonly type: 'dismiss'; readonly verdict: Verdict };
+
+export interface Answer {
+  readonly id: number;
+  readonly result?: unknown;
+  readonly failure?: Failure;
+}
+
+/** An error on its way to another thread. */
+export interface Failure extends Pick<MillraceError, 'code' | 'what' | 'fix' | 'retryable'> {
+  readonly cause?: Pick<Error, 'name' | 'message' | 'stack'>;
+}
+
+export function toFailure(error: unknown): Failure {
+  const { code, what, fix, retryable, cause } =
+    error instanceof MillraceError ? error : new MillraceError('INTERNAL', messageOf(error), { cause: error });
+  if (!(cause instanceof Error)) return { code, what, fix, retryable };
+  return { code, what, fix, retryable, cause: { name: cause.name, message: cause.message, stack: cause.stack } };
+}
+
+export function fromFailure({ code, what, fix, retryable, cause }: Failure): MillraceError {
+  return new MillraceError(code, what, { fix, retryable, cause: cause && Object.assign(new Error(), cause) });
+}
