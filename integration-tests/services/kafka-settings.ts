@@ -22,6 +22,7 @@ export function brokerSettings(bindHost: string, port: number, controllerPort: n
 
     // So that tests need not wait for groups, internal topics, compaction or retention.
     'group.initial.rebalance.delay.ms': '0',
+    'group.min.session.timeout.ms': '1000',
     'offsets.topic.num.partitions': '1',
     'transaction.state.log.num.partitions': '1',
     'log.cleaner.backoff.ms': '200',

@@ -27,7 +27,6 @@ export function nodeSettings(node: number, cluster: readonly NodePorts[]) {
     'broker.session.timeout.ms': 3000,
     'broker.heartbeat.interval.ms': 300,
     'controller.quorum.fetch.timeout.ms': 1500,
-    'group.min.session.timeout.ms': 1000,
     'replica.fetch.backoff.ms': 100,
     // A broker that is back takes its partitions over again: leaders also change with no connection lost.
     'leader.imbalance.check.interval.seconds': 2,
