@@ -10,6 +10,8 @@ export interface MemberIdentity {
 
 /** What a member asks for when it joins. Times are in milliseconds. */
 export interface JoinTerms {
+  /** A group's members all have the same. Default `'consumer'`. */
+  readonly protocolType?: string;
   readonly sessionTimeout: number;
   readonly rebalanceTimeout: number;
   /** The assignment strategies that it can lead with, best first. */
@@ -35,10 +37,10 @@ const request = (apiKey: number, apiVersion: number, apiName: string, fields: Bu
 
 /** With an empty `memberId` the coordinator answers at once, giving the id to join with. */
 export function joinRequest(groupId: string, memberId: string, terms: JoinTerms): Request {
-  const { sessionTimeout, rebalanceTimeout, strategies, subscription } = terms;
+  const { protocolType = 'consumer', sessionTimeout, rebalanceTimeout, strategies, subscription } = terms;
   const member = [string(groupId), int32(sessionTimeout), int32(rebalanceTimeout), string(memberId)];
   const offers = strategies.flatMap((strategy) => [string(strategy), sized(subscription)]);
-  return request(11, 4, 'JoinGroup', [...member, string('consumer'), int32(strategies.length), ...offers]);
+  return request(11, 4, 'JoinGroup', [...member, string(protocolType), int32(strategies.length), ...offers]);
 }
 
 /** Reads the reply to {@link joinRequest}. */

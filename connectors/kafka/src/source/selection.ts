@@ -1,7 +1,8 @@
 import { MillraceError, type OptionRule } from '@millrace/core';
 import type { Cluster } from '../client/cluster.js';
-import { isPartitionNumber, isTopicName, LEDGER_TOPIC } from '../option-rules.js';
+import { isPartitionNumber, isTopicName } from '../option-rules.js';
 import type { TopicPartition } from '../record.js';
+import { OWN_TOPICS } from '../topic-names.js';
 
 /** Names, a pattern for names, or the numbers of partitions by topic. */
 export type KafkaTopics = readonly string[] | RegExp | Readonly<Record<string, readonly number[]>>;
@@ -69,7 +70,7 @@ export class Selection {
   }
 
   hasTopic(name: string): boolean {
-    return this.pattern === undefined ? this.listed.has(name) : name !== LEDGER_TOPIC && this.pattern.test(name);
+    return this.pattern === undefined ? this.listed.has(name) : !name.startsWith(OWN_TOPICS) && this.pattern.test(name);
   }
 
   has({ topic, partition }: TopicPartition): boolean {
