@@ -11,10 +11,10 @@ const MAX_WAIT_MS = 500;
 const MAX_BYTES = 4 * 1024 * 1024;
 
 /** Reads one partition up to its high watermark, past any open transaction. */
-export function uncommittedFetchRequest(place: TopicPartition, offset: bigint): Request {
+export function uncommittedFetchRequest(place: TopicPartition, offset: bigint, maxBytes = MAX_BYTES): Request {
   const [minBytes, sessionId, sessionEpoch, leaderEpoch, logStartOffset] = [1, 0, -1, -1, -1n];
-  const limits = [int32(CONSUMER), int32(MAX_WAIT_MS), int32(minBytes), int32(MAX_BYTES), int8(READ_UNCOMMITTED)];
-  const topics = byTopic([place], () => [int32(leaderEpoch), int64(offset), int64(logStartOffset), int32(MAX_BYTES)]);
+  const limits = [int32(CONSUMER), int32(MAX_WAIT_MS), int32(minBytes), int32(maxBytes), int8(READ_UNCOMMITTED)];
+  const topics = byTopic([place], () => [int32(leaderEpoch), int64(offset), int64(logStartOffset), int32(maxBytes)]);
   const noForgottenTopics = int32(0);
   return {
     ...FETCH,
@@ -22,17 +22,17 @@ export function uncommittedFetchRequest(place: TopicPartition, offset: bigint): 
   };
 }
 
-/** A client over its quota gets no records and no error. */
-export function parseUncommittedFetch(reply: Buffer): { errorCode: number; records: Buffer } {
+/** A client over its quota gets no records, no error, and a high watermark of -1. */
+export function parseUncommittedFetch(reply: Buffer): { errorCode: number; highWatermark: bigint; records: Buffer } {
   const reader = new Reader(reply);
   reader.int32(); // throttle time
   const requestError = reader.int16();
   reader.int32(); // session id
   const [fetched] = readByTopic(reader, () => {
-    const errorCode = reader.int16();
-    reader.bytes(24); // high watermark, last stable offset, log start offset
+    const [errorCode, highWatermark] = [reader.int16(), reader.int64()];
+    reader.bytes(16); // last stable offset, log start offset
     reader.bytes(16 * reader.int32()); // aborted transactions
-    return { errorCode, records: reader.bytes(reader.int32()) };
+    return { errorCode, highWatermark, records: reader.bytes(reader.int32()) };
   });
-  return fetched ?? { errorCode: requestError, records: Buffer.alloc(0) };
+  return fetched ?? { errorCode: requestError, highWatermark: -1n, records: Buffer.alloc(0) };
 }

@@ -27,6 +27,7 @@ export interface TopicMetadata {
 
 export interface Metadata {
   readonly brokers: readonly { readonly nodeId: number; readonly host: string; readonly port: number }[];
+  readonly controllerId: number;
   readonly topics: readonly TopicMetadata[];
 }
 
@@ -74,6 +75,5 @@ export function parseMetadata(reply: Buffer, withIds: boolean): Metadata {
     return broker;
   });
   text(); // cluster id
-  reader.int32(); // controller id
-  return { brokers, topics: structs(topic) };
+  return { brokers, controllerId: reader.int32(), topics: structs(topic) };
 }

@@ -13,11 +13,11 @@ function text(reader: Reader): string {
   return reader.bytes(reader.int16()).toString();
 }
 
-/** A topic of one partition. Under ZooKeeper, only the controller accepts it. */
-export function createTopicRequest(topic: string, replicas: number, settings: TopicSettings): Request {
+/** Under ZooKeeper, only the controller accepts it. */
+export function createTopicRequest(topic: string, replicas: number, settings: TopicSettings, partitions = 1): Request {
   const entries = Object.entries(settings);
-  const [onePartition, noAssignments, notOnlyValidate] = [int32(1), int32(0), int8(0)];
-  const wanted = [string(topic), onePartition, int16(replicas), noAssignments, int32(entries.length)];
+  const [noAssignments, notOnlyValidate] = [int32(0), int8(0)];
+  const wanted = [string(topic), int32(partitions), int16(replicas), noAssignments, int32(entries.length)];
   const body = [int32(1), ...wanted, ...entries.flat().map(string), int32(TIMEOUT_MS), notOnlyValidate];
   return { ...CREATE_TOPICS, body: Buffer.concat(body) };
 }

@@ -18,12 +18,13 @@ type Wish = { replicas: number; settings: number };
 function hosted(judge: (wish: Wish) => number, versions: object = EVERY_VERSION) {
   const created: Wish[] = [];
   const link = {
-    cluster: { withBroker: async (_node, _doing, act) => act({ versions, metadata: () => ({ controllerId: 1 }) }) },
+    cluster: { withBroker: async (_node, _doing, act) => act({ versions }) },
     patiently: (_soon, ask) => ask(),
     async refresh(topic: string) {
       if (topic === settings.ledgerTopic && created.length === 0) throw topicMissing(topic);
     },
     async ask(_node, _doing, { apiName, body }: Request) {
+      if (apiName === 'Metadata') return { controllerId: 1 };
       if (apiName === 'DescribeConfigs') {
         if (versions !== EVERY_VERSION) throw new Error('A broker drops the connection on a request that it lacks.');
         return { errorCode: CODE.NONE, settings: { 'cleanup.policy': 'compact' } };
