@@ -1,9 +1,11 @@
 import { MillraceError, userCodeFailed } from '../contracts/errors.js';
 import { freshCopy } from '../data/copy-value.js';
+import { ExactSum } from '../data/exact-sum.js';
 import { checkArgument, checkOptions, typeName } from '../data/options.js';
 import { aFunction, aName } from '../data/rules.js';
 import { decodeBlock } from '../data/serialization.js';
 import { encodeFor } from '../rdd/shuffle.js';
+import { checkOnDriver, isRepetition } from '../rdd/site.js';
 import { labelOf, settled, type PublicMethod } from '../rdd/steps.js';
 
 /** The options of `accumulator()`. */
@@ -27,7 +29,7 @@ export class Accumulator<T> {
   /** @internal Whether a batch is running. */
   accepting = false;
   private saved: { text: string | undefined; value: unknown };
-  private added: { value: unknown } | undefined;
+  private added: ExactSum | { value: unknown } | undefined;
 
   /** @internal */
   constructor(method: PublicMethod, initial: T, options: AccumulatorOptions<T>) {
@@ -46,8 +48,8 @@ export class Accumulator<T> {
 
   /** The total of all committed batches, and of the running one so far. Read it on the driver, not in an operator. */
   get value(): T {
-    const total = freshCopy(this.saved.value);
-    return (this.added === undefined ? total : this.join(total, freshCopy(this.added.value))) as T;
+    checkOnDriver(`the value of ${this.label} was read`, 'A total that operators need belongs in state.');
+    return this.total() as T;
   }
 
   /** Call it from an operator's or an output's function. */
@@ -66,7 +68,7 @@ export class Accumulator<T> {
         },
       );
     }
-    this.absorb(freshCopy(value));
+    if (!isRepetition()) this.absorb(freshCopy(value));
   }
 
   /** @internal Goes back to what the journal holds. */
@@ -79,20 +81,26 @@ export class Accumulator<T> {
   /** @internal What the journal should hold after this batch. */
   toSaved(): string | undefined {
     if (this.added === undefined) return this.saved.text;
-    return Buffer.from(encodeFor(this.label, 'its total', [this.value])).toString('base64');
+    return Buffer.from(encodeFor(this.label, 'its total', [this.total()])).toString('base64');
   }
 
-  /** @internal Hands over what has been added here since the last call, for the driver to `absorb`. */
+  /** @internal Hands over what has been added here since the last call, as a block of values for the driver to `absorb`. */
   takeAdded(): Uint8Array | undefined {
     const { added } = this;
     this.added = undefined;
-    return added && encodeFor(this.label, 'its total', [added.value]);
+    return added && encodeFor(this.label, 'its total', added instanceof ExactSum ? added.parts : [added.value]);
   }
 
   /** @internal */
   absorb(value: unknown): void {
-    if (this.added === undefined) this.added = { value };
-    else this.added.value = this.join(this.added.value, value);
+    if (this.merge === undefined && typeof value === 'number') this.added ??= new ExactSum();
+    if (this.added instanceof ExactSum) this.added.add(value as number);
+    else this.added = { value: this.added === undefined ? value : this.join(this.added.value, value) };
+  }
+
+  private total(): unknown {
+    const total = freshCopy(this.saved.value);
+    return this.added === undefined ? total : this.join(total, freshCopy(this.added.value));
   }
 
   private join(a: unknown, b: unknown): unknown {

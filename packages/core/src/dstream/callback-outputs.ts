@@ -9,6 +9,7 @@ import { gather } from '../rdd/gather.js';
 import { Job } from '../rdd/job.js';
 import { RDD } from '../rdd/rdd.js';
 import { localScope } from '../rdd/scope.js';
+import { onDriver } from '../rdd/site.js';
 import type { Operator } from '../rdd/steps.js';
 import type { Stream } from './derive.js';
 import type { CallbackOutput } from './graph.js';
@@ -20,7 +21,7 @@ const RULE = '-'.repeat(43);
 /** Reads the whole batch although it shows a few records, so that a bad one further on is not passed over. */
 export function print(most: number): Run {
   return async ({ job, time }, dataset) => {
-    const heads = await gather(job, dataset, async (partition) => {
+    const heads = await gather(job, 'print', dataset, async (partition) => {
       const lines: string[] = [];
       for await (const chunk of dataset.compute(job, partition)) {
         for (const record of chunk.slice(0, most + 1 - lines.length)) lines.push(show(record));
@@ -50,13 +51,14 @@ export function foreachRDD(
   const sources = graph.sourcesOf(node);
   return async (batch, dataset, idOf) => {
     const { job, time, rddSettings } = batch;
-    const partitions = await gather(job, dataset, (partition) => collectPartition(job, dataset, partition));
+    const partitions = await gather(job, label, dataset, (partition) => collectPartition(job, dataset, partition));
     await batch.gatherAccumulators();
     if (partitions === undefined) return;
     const own = Job.solo(job.signal, job.keeper);
     try {
       const scope = localScope(rddSettings, new Actions(idOf(0)), () => own);
-      await graph.rdds.call(scope, () => fn(RDD.of(arrayDataset(partitions), scope, batch.sourcesAt(sources)), time));
+      const rdd = RDD.of('foreachRDD', arrayDataset(partitions), scope, batch.sourcesAt(sources));
+      await onDriver(() => graph.rdds.call(scope, () => fn(rdd, time)));
     } catch (error) {
       throw userCodeFailed(label, `batch ${time}`, error);
     } finally {

@@ -11,7 +11,7 @@ import { partitionByKey } from '../rdd/partition-by-key.js';
 import { persistence, type PersistOptions } from '../rdd/persist.js';
 import { RDD } from '../rdd/rdd.js';
 import * as records from '../rdd/record-operators.js';
-import { operator, type Operator } from '../rdd/steps.js';
+import { labelOf, operator, type Operator } from '../rdd/steps.js';
 import type { ShuffleOptions, Transformation } from '../rdd/transformation.js';
 import { union } from '../rdd/union.js';
 import { foreachPartition, foreachRDD, print } from './callback-outputs.js';
@@ -313,6 +313,7 @@ export class DStream<T> {
   remember(duration: Duration): this {
     this.stream.graph.checkOpen();
     this.stream.node.remember = spanOf('remember()', duration);
+    this.stream.node.rememberedBy = labelOf(this.remember);
     return this;
   }
 

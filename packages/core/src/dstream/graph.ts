@@ -62,6 +62,8 @@ export interface StreamNode {
   persistence?: Persistence;
   /** How long its batches are kept for `slice`. */
   remember?: number;
+  /** Names the call that asked for that. */
+  rememberedBy?: string;
   /** Takes its parents' datasets. */
   build(parents: readonly Dataset[], batch: Batch): Dataset | Promise<Dataset>;
 }
@@ -224,6 +226,11 @@ export class Graph {
 
   stateful(): StatefulNode[] {
     return this.running().filter((node): node is StatefulNode => node.operator !== undefined);
+  }
+
+  /** Whether a user's function could tell one worker from another, or would take effect once for each. */
+  get dependsOnSite(): boolean {
+    return this.accumulators.length > 0 || this.streams.some((node) => this.rememberedFor(node) !== undefined);
   }
 
   rememberedFor(node: StreamNode): number | undefined {

@@ -33,11 +33,12 @@ export class RddFactory {
   }
 
   constant<T>(dataset: Dataset): RDD<T> {
-    return RDD.of(dataset, constantScope(this.settings, this.newActions()));
+    return RDD.of('constant', dataset, constantScope(this.settings, this.newActions()));
   }
 
   local<T>(partitions: readonly Chunk[]): RDD<T> {
     return RDD.of(
+      'slice',
       arrayDataset(partitions),
       localScope(this.settings, this.newActions(), () => Job.solo()),
     );

@@ -1,10 +1,10 @@
 import { MillraceError, userCodeFailed } from '../contracts/errors.js';
 import { typeName } from '../data/options.js';
 import { Actions } from '../rdd/actions.js';
+import { BatchScope } from '../rdd/batch-scope.js';
 import { cached } from '../rdd/cache.js';
 import { drain, overPartitions, type Dataset } from '../rdd/dataset.js';
 import { RDD } from '../rdd/rdd.js';
-import { BatchScope } from '../rdd/scope.js';
 import { operator, type PublicMethod } from '../rdd/steps.js';
 import { combine, type Stream } from './derive.js';
 import type { Batch } from './graph.js';
@@ -24,21 +24,18 @@ export function transform(method: PublicMethod, parents: readonly Stream[], fn: 
       const scope = new BatchScope(batch.rddSettings, actions, batch.job);
       const inputs = datasets.map((dataset) => new Input(dataset, scope));
       let result!: RDD<unknown>;
-      let dataset: Dataset;
+      let dataset!: Dataset;
       try {
-        await graph.rdds.call(scope, async () => {
-          result = checked(
-            await call(
-              inputs.map((input, index) => RDD.of(input.dataset, scope, batch.sourcesAt(sources[index]!))),
-              batch.time,
-            ),
+        await scope.run(async () => {
+          const rdds = inputs.map((input, index) =>
+            RDD.of(`input ${index}`, input.dataset, scope, batch.sourcesAt(sources[index]!)),
           );
+          await graph.rdds.call(scope, async () => (result = checked(await call(rdds, batch.time))));
+          dataset = result.input;
+          return result.lineage;
         });
-        dataset = result.input;
       } catch (error) {
         throw userCodeFailed(label, `batch ${batch.time}`, error);
-      } finally {
-        scope.end();
       }
       for (const input of inputs) await input.expect(result.reads.get(input.dataset) ?? 0, batch);
       // A constant is computed by each of its consumers, and whole by each worker that joins it. Accumulators would count that.

@@ -1,9 +1,10 @@
 import type { KeptBlock } from '../data/block-keeper.js';
 import { estimateSize } from '../data/estimate-size.js';
 import { decodeBlock } from '../data/serialization.js';
-import { inChunks, overPartitions, type Chunk, type Dataset } from './dataset.js';
+import { drain, inChunks, overPartitions, type Chunk, type Dataset } from './dataset.js';
 import type { Job } from './job.js';
 import { encodeFor } from './shuffle.js';
+import { repeated } from './site.js';
 
 /** Computes each partition once for all its consumers, who share the objects, and keeps it until the job ends. */
 export function cached(parent: Dataset): Dataset {
@@ -31,7 +32,8 @@ export function cachedAsBytes(parent: Dataset, label: string): Dataset {
 export function pinned(dataset: Dataset, own: Job): Dataset {
   return {
     partitions: dataset.partitions,
-    prepare: () => dataset.prepare(own),
+    // A partition that one worker computed for itself, and another later for a join, would count twice.
+    prepare: (job) => (job.sharesTotals ? repeated(() => drain(own, dataset)) : dataset.prepare(own)),
     compute: (_job, partition) => dataset.compute(own, partition),
     locate: (_job, partition, index, record) => dataset.locate(own, partition, index, record),
   };

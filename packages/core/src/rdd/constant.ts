@@ -4,6 +4,7 @@ import type { Partitioner } from '../data/partitioner.js';
 import { overPartitions, type Dataset } from './dataset.js';
 import { Job } from './job.js';
 import { forEachRecord } from './narrow.js';
+import { repeated } from './site.js';
 import { asPair } from './steps.js';
 
 /** Marks a dataset that no batch has a part in. */
@@ -18,15 +19,18 @@ export function constant(dataset: Dataset): Dataset {
 }
 
 /** Visits every record on this worker alone, as a constant allows. */
-export async function forEachConstant(
-  { signal }: Job,
+export function forEachConstant(
+  { signal, shared }: Job,
   dataset: Dataset,
   label: string,
   fn: (record: unknown) => void,
 ): Promise<void> {
   const job = Job.solo(signal);
-  await dataset.prepare(job);
-  for (const partition of job.ownPartitions(dataset)) await forEachRecord(job, dataset, partition, { label, fn });
+  const visitAll = async (): Promise<void> => {
+    await dataset.prepare(job);
+    for (const partition of job.ownPartitions(dataset)) await forEachRecord(job, dataset, partition, { label, fn });
+  };
+  return shared ? repeated(visitAll) : visitAll();
 }
 
 let indexes = new WeakMap<Dataset, ConstantIndex>();

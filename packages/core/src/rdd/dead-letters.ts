@@ -57,7 +57,7 @@ export class DeadLetterBox {
         overPartitions(dataset, (_job, partition) => [letters.get(partition) ?? []]),
       ),
     );
-    const gathered = await gather(job, all, (partition) => collectPartition(job, all, partition));
+    const gathered = await gather(job, 'deadLetters', all, (partition) => collectPartition(job, all, partition));
     return arrayDataset([gathered?.flat() ?? []], 'the dead letters');
   }
 }

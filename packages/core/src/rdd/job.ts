@@ -23,6 +23,9 @@ export class Job {
   carriedRecords = 0;
   /** Kept only if a dead letter may need it. */
   trail: Trail | undefined;
+  /** Whether several workers add to accumulators. */
+  sharesTotals = false;
+  closed = false;
   private rounds = 0;
   private readonly largest = new WeakMap<object, number>();
   private readonly blocks: KeptBlock[] = [];
@@ -33,6 +36,8 @@ export class Job {
     private readonly attempt: string,
     readonly signal: AbortSignal,
     public keeper: BlockKeeper = new BlockKeeper(),
+    /** Whether the rules for several workers hold. They do in a cluster of one, so that a second member brings no surprise. */
+    readonly shared: boolean = exchange.workers > 1,
   ) {}
 
   /** A job that this thread runs alone, as an RDD's actions do. */
@@ -78,6 +83,7 @@ export class Job {
 
   /** Lets go of all that the job keeps. Whatever is computed afterwards stays in memory, where it needs no releasing. */
   close(): void {
+    this.closed = true;
     this.states.clear();
     for (const block of this.blocks.splice(0)) block.release();
     this.keeper = new BlockKeeper();

@@ -26,6 +26,9 @@ export class ShuffleWriter {
   }
 }
 
+/** What is known of a block stays in memory even if it spills, which tells where there are very many small ones. */
+const BLOCK_OVERHEAD_BYTES = 400;
+
 type BlockHeader = [input: number, partition: number];
 
 /**
@@ -83,7 +86,7 @@ export class ShuffledDataset implements Dataset {
       const [, partition] = message.header as BlockHeader;
       if (!blocks.has(partition)) blocks.set(partition, []);
       blocks.get(partition)!.push(message);
-      job.heldBytes += message.bytes;
+      job.heldBytes += message.bytes + BLOCK_OVERHEAD_BYTES;
     }
     return blocks;
   }

@@ -24,6 +24,7 @@ export class SourceDataset implements Dataset {
     private readonly connection: SourceConnection<unknown>,
     private readonly splits: readonly Json[],
     private readonly rejecter?: Rejecter,
+    readonly places?: readonly number[],
   ) {
     this.partitions = Math.max(1, splits.length);
   }
@@ -36,7 +37,7 @@ export class SourceDataset implements Dataset {
     if (partition >= this.splits.length) return;
     const { chunks, first } = this.early.get(partition) ?? this.begin(partition);
     this.early.delete(partition);
-    const own = job.stateOf(this, () => job.ownPartitions({ partitions: this.splits.length }));
+    const own = job.stateOf(this, () => job.ownPartitions(this));
     const following = own.indexOf(partition) + 1;
     for (const later of own.slice(following, following + READ_AHEAD)) {
       if (!this.early.has(later)) this.early.set(later, this.begin(later));

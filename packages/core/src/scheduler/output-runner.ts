@@ -3,6 +3,7 @@ import { kindOf, type Graph, type Output } from '../dstream/graph.js';
 import { counting } from '../rdd/counting.js';
 import { arrayDataset, type Dataset } from '../rdd/dataset.js';
 import { PartitionName } from '../rdd/partition-name.js';
+import { atSite, onDriver } from '../rdd/site.js';
 import type { Assignment, Report } from './assignment.js';
 import type { Connections } from './connections.js';
 import type { OutputCompleted } from './events.js';
@@ -20,7 +21,18 @@ export class OutputRunner {
     private readonly settings: Settings,
   ) {}
 
-  async run(
+  run(
+    batch: RunningBatch,
+    assignment: Assignment,
+    connections: Connections,
+    tally: LetterTally,
+  ): Promise<Pick<Report, 'written' | 'outputs'>> {
+    const { job } = batch;
+    const runAll = (): ReturnType<OutputRunner['run']> => this.runAll(batch, assignment, connections, tally);
+    return job.shared && this.graph.dependsOnSite ? atSite({ kind: 'partition', job }, runAll) : runAll();
+  }
+
+  private async runAll(
     batch: RunningBatch,
     assignment: Assignment,
     connections: Connections,
@@ -46,15 +58,17 @@ export class OutputRunner {
       job.signal.throwIfAborted();
       const event = { time, replay: assignment.replay, id: assignment.identity.outputs[index]!, kind: kindOf(output) };
       const began = clock.now();
-      if (job.drives) events.emit('outputStarted', event);
+      await batch.gatherAccumulators();
+      if (job.drives) onDriver(() => events.emit('outputStarted', event));
       const dataset = counting(due);
       await dataset.prepare(job);
       if (output.type === 'sink') await tally.note(batch.rejected);
       written[index] = await this.runOne(index, dataset, batch, assignment, connections);
       const records = (await job.tellDriver(dataset.records())).reduce((a, b) => a + b, 0);
+      await batch.gatherAccumulators();
       if (!job.drives) continue;
       outputs.push({ ...event, records, processingTime: Math.max(0, clock.now() - began) });
-      events.emit('outputCompleted', outputs.at(-1)!);
+      onDriver(() => events.emit('outputCompleted', outputs.at(-1)!));
     }
     return { written, outputs };
   }
@@ -62,7 +76,11 @@ export class OutputRunner {
   /** Builds each stage's streams just before its outputs. */
   private async *inOrder(batch: RunningBatch, tally: LetterTally): AsyncIterable<[number, Output]> {
     for (const stage of STAGES) {
-      await batch.build(stage);
+      if (batch.hasStreams(stage)) {
+        // Their functions may look up what the outputs before them have written.
+        if (stage === 'dead letters') await batch.job.awaitDriver();
+        await batch.build(stage);
+      }
       if (stage === 'dead letters') await tally.check(batch.rejected);
       yield* [...this.graph.outputs.entries()].filter(([, { stream }]) => batch.stageOf(stream) === stage);
     }

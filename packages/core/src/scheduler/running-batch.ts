@@ -4,6 +4,7 @@ import type { SliceDraft } from '../checkpoint/state/slice-log.js';
 import { isInSomeWindow } from '../checkpoint/window-progress.js';
 import type { BatchSource } from '../contracts/source.js';
 import type { Batch, Graph, StatefulOperator, StreamNode } from '../dstream/graph.js';
+import { placesOf } from '../dstream/queue-source.js';
 import { cached } from '../rdd/cache.js';
 import { counting, type Counting } from '../rdd/counting.js';
 import { arrayDataset, drain, type Dataset } from '../rdd/dataset.js';
@@ -52,6 +53,7 @@ export class RunningBatch implements Batch {
       keyGroups: identity.keyGroups,
       computeOnce: graph.accumulators.length > 0,
     };
+    job.sharesTotals = job.shared && this.rddSettings.computeOnce;
     this.partitioner = partitionersOf(graph, identity, plan);
     this.planned = sourcesOf(graph, identity, plan);
     this.late = graph.lateStreams();
@@ -62,7 +64,7 @@ export class RunningBatch implements Batch {
     this.sources = graph.sources.map(({ source }, index) => {
       const { id, splits } = this.planned[index]!;
       const make = (rejecter?: Rejecter): SourceDataset =>
-        new SourceDataset(source, connections.sources[index]!, splits, rejecter);
+        new SourceDataset(source, connections.sources[index]!, splits, rejecter, placesOf(source, splits));
       return this.deadLetters?.watch(id, make) ?? make();
     });
     this.inputs = this.sources.map(counting);
@@ -82,11 +84,14 @@ export class RunningBatch implements Batch {
     return this.late.has(node) ? 'dead letters' : 'records';
   }
 
+  hasStreams(stage: Stage): boolean {
+    return [...this.due].some((node) => this.stageOf(node) === stage);
+  }
+
   /** Builds a stage's streams that are due. That brings their state up to date, before their outputs run and whatever those pull. */
   async build(stage: Stage): Promise<void> {
     const { graph } = this;
     const nodes = [...this.due].filter((node) => this.stageOf(node) === stage);
-    if (nodes.length === 0) return;
     const consumers = graph.consumers();
     const feedingLate = this.feedingLate();
     for (const node of nodes) {

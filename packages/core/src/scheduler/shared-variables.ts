@@ -48,12 +48,14 @@ export function restoreAccumulators({ accumulators }: Graph, { operators }: Stat
 }
 
 export async function gatherAccumulators({ accumulators }: Graph, job: Job): Promise<void> {
-  if (accumulators.length === 0) return;
+  if (accumulators.length === 0 || job.workers === 1) return;
   const messages = await job.round({ senders: job.everyone, receivers: [DRIVER] }, async (send) => {
     for (const [index, accumulator] of job.drives ? [] : accumulators.entries()) {
       const body = accumulator.takeAdded();
       if (body !== undefined) await send(DRIVER, { header: index, body });
     }
   });
-  for (const { header, body } of messages) accumulators[header as number]!.absorb(decodeBlock(body!.read())[0]);
+  for (const { header, body } of messages) {
+    for (const value of decodeBlock(body!.read())) accumulators[header as number]!.absorb(value);
+  }
 }

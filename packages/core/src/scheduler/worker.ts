@@ -112,7 +112,8 @@ export class Worker {
 
     const due = dueStreams(graph, view, plan.time);
     const state = this.state.begin(attempt, plan.time, view, due);
-    const job = new Job(this.exchange, attempt, signal, this.keeper);
+    const shared = this.exchange.workers > 1 || this.settings.cluster !== undefined;
+    const job = new Job(this.exchange, attempt, signal, this.keeper, shared);
     const batch = new RunningBatch(graph, assignment, connections, job, due, state);
     const work = async (): Promise<Report> => {
       const tally = new LetterTally(job, assignment, store, this.settings.acknowledged);

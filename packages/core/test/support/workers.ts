@@ -1,37 +1,48 @@
 import { seededRandom } from '../../../../test-support/scratch.js';
-import { Mailbox } from '../../src/rdd/mailbox.js';
+import { linkedExchange } from '../../src/rdd/linked-exchange.js';
+import { soloExchange } from '../../src/rdd/mailbox.js';
 import { Driver } from '../../src/scheduler/driver.js';
 import { serve } from '../../src/scheduler/serve.js';
 import { Worker } from '../../src/scheduler/worker.js';
 import { range } from './connectors.js';
 import { testContext } from './contexts.js';
 
-/** Runs the engine as several workers that share nothing but an exchange, which copies messages and delays them unevenly. */
-export async function runOn(workers: number, options, build) {
+/** Links that take each frame away from its sender and delay it unevenly, so that only one pair's frames keep their order. */
+function unevenLinks(workers: number) {
   const random = seededRandom(workers);
-  const mailboxes = range(workers).map(() => new Mailbox());
-  const exchange = (worker: number) => ({
-    worker,
-    workers,
-    async send(to, channel, { header, body }) {
-      while (random() < 0.4) await new Promise(setImmediate);
-      mailboxes[to].deliver(worker, channel, {
-        header: JSON.parse(JSON.stringify(header)),
-        body: body && Uint8Array.from(body),
-      });
-    },
-    receive: (from, channel, signal) => mailboxes[worker].receive(from, channel, signal),
-    discard: (isStale) => mailboxes[worker].discard(isStale),
+  const listeners: any[] = [];
+  return range(workers).map((worker) => {
+    const lastSent = range(workers).map(() => Promise.resolve());
+    return {
+      worker,
+      workers,
+      listen: (deliver) => (listeners[worker] = deliver),
+      send(to: number, frame: Uint8Array) {
+        const moved = structuredClone(frame, { transfer: [frame.buffer as ArrayBuffer] });
+        const before = lastSent[to];
+        lastSent[to] = before.then(async () => {
+          while (random() < 0.4) await new Promise(setImmediate);
+          listeners[to](worker, moved);
+        });
+        return before;
+      },
+    };
   });
-  const [first, ...others] = range(workers).map((worker) => {
+}
+
+/** Runs the engine in this thread as several workers that share nothing but links. */
+export async function runOn(workers: number, options, build) {
+  const [first, ...others] = unevenLinks(workers).map((link) => {
     const ssc = testContext({ maxRecordsPerBatch: 100, ...options });
-    build(ssc, worker);
-    return ssc;
+    build(ssc, link.worker);
+    const { graph, settings } = ssc;
+    const budget = settings.spillAfterBytes;
+    return { graph, settings, exchange: workers === 1 ? soloExchange(budget) : linkedExchange(link, budget) };
   });
-  const serving = others.map(({ graph, settings }, n) =>
-    serve(new Worker(graph, settings, exchange(n + 1)), new AbortController().signal),
+  const serving = others.map(({ graph, settings, exchange }) =>
+    serve(new Worker(graph, settings, exchange), new AbortController().signal),
   );
-  await new Driver(first.graph, first.settings, exchange(0))
+  await new Driver(first.graph, first.settings, first.exchange)
     .run({ untilCaughtUp: true, onStarted() {} })
     .finally(() => Promise.all(serving));
 }
