@@ -1,14 +1,15 @@
 import { constants } from 'node:os';
+import { StreamingContext } from '@millrace/core';
 import type { RunCommand } from './arguments.js';
-import { loadPipeline } from './load-pipeline.js';
 
 /** npm passes on a Ctrl-C that the terminal has sent to us too, and the pair must not count as two. */
 const ECHO_MS = 500;
 
 /** Resolves after a clean stop, with the exit status. */
-export async function run({ file, untilCaughtUp, acknowledge }: RunCommand): Promise<number> {
-  const pipeline = await loadPipeline(file);
-  const ssc = await pipeline.createContext({ acknowledge: [...(pipeline.options.acknowledge ?? []), ...acknowledge] });
+export async function run({ file, untilCaughtUp, options }: RunCommand): Promise<number> {
+  process.setSourceMapsEnabled(true);
+  const preload = /\.[cm]?tsx?$/.test(file) ? [new URL('./enable-typescript.js', import.meta.url)] : [];
+  const ssc = await StreamingContext.load(file, { ...options, preload });
 
   let stoppingSince: number | undefined;
   let status = 0;

@@ -4,6 +4,7 @@ import { memoryCheckpoint } from './checkpoint/memory-store.js';
 import { aBrokerList, checkpointAt, clusterAt, isCheckpointUrl } from './addresses.js';
 import type { CheckpointStore } from './contracts/checkpoint-store.js';
 import type { Cluster } from './contracts/cluster.js';
+import { MillraceError } from './contracts/errors.js';
 import type { Logger } from './contracts/logger.js';
 import type { Substitutes } from './contracts/substitutes.js';
 import type { Duration } from './contracts/values.js';
@@ -92,6 +93,9 @@ const RULES: OptionRules<ContextOptions> = {
   },
 };
 
+/** For options that replace some of a pipeline's. */
+export const OVERRIDE_RULES: OptionRules<ContextOptions> = { ...RULES, batchInterval: aDuration(1) };
+
 export function storeFor(checkpoint: string | CheckpointStore): CheckpointStore {
   checkArgument('getOrCreate()', checkpoint, RULES.checkpoint);
   if (typeof checkpoint !== 'string') return checkpoint;
@@ -99,6 +103,11 @@ export function storeFor(checkpoint: string | CheckpointStore): CheckpointStore 
 }
 
 export function checkContextOptions(owner: string, options: ContextOptions): void {
+  if (Object.hasOwn(Object(options) as object, 'workers')) {
+    throw new MillraceError('OPTION_UNKNOWN', `${owner} has no option 'workers': each thread must load the pipeline's file.`, {
+      fix: "Export the pipeline by default, and use millrace run app.ts --workers 4, or StreamingContext.load('app.ts', { workers: 4 }).",
+    });
+  }
   checkOptions(owner, options, RULES);
 }
 

@@ -16,6 +16,7 @@ import { queueSource } from './dstream/queue-source.js';
 import { RddFactory } from './dstream/rdd-factory.js';
 import { transform } from './dstream/transform.js';
 import { Lifecycle, type StopOptions } from './lifecycle.js';
+import { load, type LoadOptions } from './load.js';
 import { arrayDataset } from './rdd/dataset.js';
 import type { RDD } from './rdd/rdd.js';
 import { labelOf } from './rdd/steps.js';
@@ -48,6 +49,11 @@ export class StreamingContext {
     const { interval, name = '', partitions } = this.settings;
     this.graph = new Graph(interval, new RddFactory(name, partitions), options.substitute);
     this.lifecycle = new Lifecycle(this.graph, this.settings);
+  }
+
+  /** Builds the pipeline that a module exports by default. This is the way to run one on several threads. */
+  static load(file: string | URL, options: LoadOptions = {}): Promise<StreamingContext> {
+    return load(file, options);
   }
 
   /** Gives what `create` makes, on `checkpoint`. `create` is always called, since a checkpoint holds no code. */

@@ -18,6 +18,7 @@ export type { MapWithStateOptions } from './dstream/map-with-state.js';
 export type { State } from './dstream/state.js';
 export type { ReduceByKeyWindowOptions, ReduceWindowOptions } from './dstream/window-operators.js';
 export type { StopOptions } from './lifecycle.js';
+export type { LoadOptions } from './load.js';
 export { definePipeline, type Pipeline } from './pipeline.js';
 export type { PersistOptions } from './rdd/persist.js';
 export type { RDD } from './rdd/rdd.js';

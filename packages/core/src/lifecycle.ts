@@ -13,6 +13,11 @@ import { checkProgram } from './scheduler/program.js';
 import type { Runner, RunOptions } from './scheduler/runner.js';
 import type { Settings } from './scheduler/settings.js';
 import { Termination } from './scheduler/termination.js';
+import { Follower } from './threads/follower.js';
+import { leadOf } from './threads/leads.js';
+import type { ThreadSetup } from './threads/messages.js';
+import type { ProgramFile } from './threads/program-file.js';
+import { ThreadedRunner } from './threads/threaded-runner.js';
 
 /** The options of `stop()`. */
 export interface StopOptions {
@@ -44,6 +49,26 @@ export class Lifecycle {
   /** What the stateful operators are known by in the checkpoint, once `start()` has succeeded. */
   get serials(): readonly number[] | undefined {
     return this.hasStarted ? this.run?.runner.serials : undefined;
+  }
+
+  /** Says which file the pipeline came from, and on how many threads it is to run. Other copies of the package call this. */
+  lead(program: ProgramFile): void {
+    const { graph, settings } = this;
+    settings.code = program.code;
+    if (program.workers === 1) return;
+    graph.checkOpen();
+    const launch = { program, argv: [...process.argv], env: { ...process.env } };
+    this.makeRunner = () => new ThreadedRunner(graph, settings, launch, leadOf(graph, settings, program.workers));
+  }
+
+  /** In place of `start`, on an extra thread. No event is emitted there. */
+  follow(setup: ThreadSetup, code: string): Promise<void> {
+    this.graph.freeze();
+    this.settings.code = code;
+    const runner = new Follower(this.graph, this.settings, setup);
+    this.hasStarted = true;
+    this.run = { runner, started: Promise.resolve() };
+    return runner.run();
   }
 
   start(untilCaughtUp: boolean): Promise<void> {

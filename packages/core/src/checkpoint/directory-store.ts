@@ -13,9 +13,18 @@ function epochName(number: number): string {
   return `epoch-${number}-${randomBytes(6).toString('hex')}`;
 }
 
+const directoryStores = new WeakSet<CheckpointStore>();
+
 export function directoryCheckpoint(path: string): CheckpointStore {
   const root = resolve(path);
-  return { description: root, open: () => Promise.resolve(new DirectoryConnection(root)) };
+  const store = { description: root, open: () => Promise.resolve(new DirectoryConnection(root)) };
+  directoryStores.add(store);
+  return store;
+}
+
+/** If so, its description is its path. */
+export function isDirectoryCheckpoint(store: CheckpointStore): boolean {
+  return directoryStores.has(store);
 }
 
 interface Epoch {

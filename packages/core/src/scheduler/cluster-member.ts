@@ -25,6 +25,8 @@ const TERM_OVER = new MillraceError('STOPPED', "The cluster's members have chang
 /** Drives or serves in one term after another. Each term claims a new epoch, which shuts out whoever was left behind. */
 export class ClusterMember implements Runner {
   serials: readonly number[] | undefined;
+  /** Called each time it has done its share of a batch that another drives. */
+  onWorked: (() => void) | undefined;
   private readonly stopping = new AbortController();
   private readonly halting = new AbortController();
   private readonly closed = new AbortController();
@@ -162,6 +164,7 @@ export class ClusterMember implements Runner {
     onAbort(leaving, () => void exchange.send(DRIVER, LEAVING, { header: null }));
     const verdict = await serve(new Worker(this.graph, this.settings, exchange, over), over, {
       onPrepared: ({ state }) => onReady(state.operators.map(({ serial }) => serial)),
+      onWorked: this.onWorked,
       // A newcomer that cannot reach a server would otherwise hold up the others for ever.
       givesUp: () => !this.hasStarted && clock.now() > deadline,
     });

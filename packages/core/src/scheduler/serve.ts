@@ -6,6 +6,8 @@ import type { Worker } from './worker.js';
 export interface ServeHooks {
   /** Called each time the worker has connected and loaded its state. */
   readonly onPrepared?: (preparation: Preparation) => void;
+  /** Called each time the worker has done its share of a batch. */
+  readonly onWorked?: () => void;
   /** Asked at each outage. If it says so, the driver is told that the failure is final. */
   readonly givesUp?: () => boolean;
 }
@@ -43,6 +45,7 @@ async function answer(
   try {
     header = { id, result: await carryOut(worker, request, signal) };
     if (request.type === 'prepare') hooks.onPrepared?.(request.preparation);
+    if (request.type === 'run') hooks.onWorked?.();
   } catch (error) {
     if (signal.aborted) return;
     const failure = toFailure(error);
