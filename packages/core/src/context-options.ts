@@ -104,9 +104,13 @@ export function storeFor(checkpoint: string | CheckpointStore): CheckpointStore 
 
 export function checkContextOptions(owner: string, options: ContextOptions): void {
   if (Object.hasOwn(Object(options) as object, 'workers')) {
-    throw new MillraceError('OPTION_UNKNOWN', `${owner} has no option 'workers': each thread must load the pipeline's file.`, {
-      fix: "Export the pipeline by default, and use millrace run app.ts --workers 4, or StreamingContext.load('app.ts', { workers: 4 }).",
-    });
+    throw new MillraceError(
+      'OPTION_UNKNOWN',
+      `${owner} has no option 'workers': each thread must load the pipeline's file.`,
+      {
+        fix: "Export the pipeline by default, and use millrace run app.ts --workers 4, or StreamingContext.load('app.ts', { workers: 4 }).",
+      },
+    );
   }
   checkOptions(owner, options, RULES);
 }

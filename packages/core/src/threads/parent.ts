@@ -30,7 +30,8 @@ export function sendOutputAtOnce(): void {
     process[stream]._writev = (writes: { chunk: string | Uint8Array; encoding: BufferEncoding }[], done) => {
       for (const { chunk, encoding } of writes) {
         const isText = typeof chunk === 'string' && encoding === 'utf8';
-        const bytes = (): Uint8Array => new Uint8Array(typeof chunk === 'string' ? Buffer.from(chunk, encoding) : chunk);
+        const bytes = (): Uint8Array =>
+          new Uint8Array(typeof chunk === 'string' ? Buffer.from(chunk, encoding) : chunk);
         tellParent({ type: 'output', stream, chunk: isText ? chunk : bytes() });
       }
       done();

@@ -1,7 +1,8 @@
 import { MillraceError } from '../contracts/errors.js';
 import type { Fingerprint } from '../scheduler/fingerprint.js';
 
-const EDITED = 'Its files have changed on disk since they were loaded. Start it again, so that all threads run the same.';
+const EDITED =
+  'Its files have changed on disk since they were loaded. Start it again, so that all threads run the same.';
 const UNSTEADY =
   'Every thread builds the pipeline for itself. Declare all of it inside definePipeline, and let none of it depend on the time, on chance or on the thread.';
 

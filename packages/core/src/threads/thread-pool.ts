@@ -41,7 +41,12 @@ export class ThreadPool {
     untilCaughtUp: boolean,
     private readonly owner: PoolOwner,
   ) {
-    this.setup = { ...launch, untilCaughtUp, fingerprint: fingerprintOf(graph, settings), sourceMaps: process.sourceMapsEnabled };
+    this.setup = {
+      ...launch,
+      untilCaughtUp,
+      fingerprint: fingerprintOf(graph, settings),
+      sourceMaps: process.sourceMapsEnabled,
+    };
   }
 
   /** Resolves once every thread has built the same program, and has been told to begin. */
@@ -66,7 +71,10 @@ export class ThreadPool {
     const end = async ([number, thread]: [number, Thread]): Promise<void> => {
       if (this.lastTold === undefined) return void (await thread.end(0));
       if (await thread.end(grace)) return;
-      this.settings.logger.warn({ thread: number }, `Thread ${number} did not end in ${grace} ms, so it was cut short.`);
+      this.settings.logger.warn(
+        { thread: number },
+        `Thread ${number} did not end in ${grace} ms, so it was cut short.`,
+      );
     };
     await Promise.all([...this.threads].map(end));
   }
