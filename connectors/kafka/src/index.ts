@@ -1,3 +1,4 @@
+export * from './checkpoint/index.js';
 export * from './receiver/index.js';
 export type { KafkaHeaders, KafkaRecord } from './record.js';
 export * from './sink/index.js';

@@ -1,0 +1,73 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { MillraceError, type CheckpointContext } from '@millrace/core';
+import type { ClusterOptions } from '../client/options.js';
+import { Malformed } from '../log/record-batch.js';
+import { Link } from '../sink/link.js';
+import { corrupt, isProducerLost, withOwnAdvice } from './errors.js';
+import { findTopic, makeTopic, type Topic } from './topic.js';
+
+/** Rivals for one transactional id fence each other, until chance parts them. */
+const TRIES_FOR_AN_ID = 8;
+const FIRST_PAUSE = 10;
+
+interface Session {
+  readonly link: Promise<Link>;
+  topic?: Topic;
+}
+
+/** The way to the checkpoint topic. After an outage it connects anew, and so looks at the topic anew. */
+export class Access {
+  private session: Session | undefined;
+  private readonly closing = new AbortController();
+  private readonly stop = (): void => void this.close(this.context.signal.reason);
+
+  constructor(
+    private readonly options: ClusterOptions,
+    readonly name: string,
+    private readonly context: CheckpointContext,
+  ) {
+    context.signal.throwIfAborted();
+    context.signal.addEventListener('abort', this.stop);
+  }
+
+  /** `act` is given undefined if there is no topic and none is to be made. It may run more than once. */
+  async use<T>(act: (topic: Topic | undefined) => Promise<T>, ifMissing: 'make' | 'leave' = 'leave'): Promise<T> {
+    const { signal } = this.closing;
+    for (let idTries = 1, isFirstLink = true; ;) {
+      signal.throwIfAborted();
+      const session = (this.session ??= { link: Link.open(this.options, signal, (link) => Promise.resolve(link)) });
+      try {
+        const find = ifMissing === 'make' ? makeTopic : findTopic;
+        const topic = session.topic ?? (await find(await session.link, this.name, this.context.logger));
+        session.topic ??= topic;
+        return await act(topic);
+      } catch (error) {
+        signal.throwIfAborted();
+        if (isProducerLost(error) && idTries < TRIES_FOR_AN_ID) {
+          await sleep(Math.random() * FIRST_PAUSE * 2 ** idTries++);
+          continue;
+        }
+        if (error instanceof Malformed) throw corrupt(this.name, error.message, error.cause);
+        const isOutage = error instanceof MillraceError && error.retryable;
+        // A leader that has moved is no outage, nor is a link that another call has closed. Waiting is for the engine.
+        const isStale = isOutage && (error.code !== 'KAFKA_UNREACHABLE' || this.session !== session);
+        if (isOutage || session.topic === undefined) await this.drop(session);
+        if (!isStale || !isFirstLink) throw withOwnAdvice(error);
+        isFirstLink = false;
+      }
+    }
+  }
+
+  /** Cuts short whatever is under way. */
+  async close(reason?: unknown): Promise<void> {
+    this.context.signal.removeEventListener('abort', this.stop);
+    this.closing.abort(reason);
+    if (this.session !== undefined) await this.drop(this.session);
+  }
+
+  private async drop(session: Session): Promise<void> {
+    if (this.session !== session) return;
+    this.session = undefined;
+    await session.link.then((link) => link.close()).catch(() => undefined);
+  }
+}

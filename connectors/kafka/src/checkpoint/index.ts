@@ -1,0 +1,1 @@
+export { kafkaCheckpoint, type KafkaCheckpointOptions } from './kafka-checkpoint.js';
