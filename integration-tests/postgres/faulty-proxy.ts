@@ -11,13 +11,15 @@ import { onTestFinished } from 'vitest';
  */
 type Fault = 'cut' | 'stall' | 'abandon' | 'lose reply';
 
+const READY = 'Z\0\0\0\x05';
 export const COMMIT = '; COMMIT\0';
 
-/** A loopback proxy to the server of `url` that injects one fault. */
-export async function faultyProxy(url: string, fault: Fault, trigger: string) {
+/** A loopback proxy to the server of `url` that injects one fault. A concurrent test gives its own `context`. */
+export async function faultyProxy(url: string, fault: Fault, trigger: string, context = { onTestFinished }) {
   const upstream = new URL(url);
   const sockets = new Set<Socket>();
-  const state = { triggered: false, resume: () => {} };
+  /** `answers` counts the statements that the server has finished on the connection that was resumed. */
+  const state = { triggered: false, answers: 0, resume: () => {} };
 
   const server = createServer({ allowHalfOpen: true, noDelay: true }, (client) => {
     const backend = connect({ host: upstream.hostname, port: Number(upstream.port || 5432), noDelay: true });
@@ -48,13 +50,14 @@ export async function faultyProxy(url: string, fault: Fault, trigger: string) {
       state.resume = () => {
         if (backend.writable) backend.write(Buffer.concat(held!));
         held = undefined;
+        backend.on('data', (data) => data.includes(READY) && state.answers++);
         client.write(Buffer.concat(replies));
         if (!backend.writable) closeBoth();
       };
     });
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
-  onTestFinished(() => {
+  context.onTestFinished(() => {
     server.close();
     for (const socket of sockets) socket.destroy();
   });

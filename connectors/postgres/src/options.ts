@@ -21,7 +21,7 @@ export interface Target extends Address {
 }
 
 /** PostgreSQL would cut a longer name short, and might then find another table. */
-function isIdentifier(value: unknown): value is string {
+export function isIdentifier(value: unknown): value is string {
   return typeof value === 'string' && value !== '' && !value.includes('\0') && Buffer.byteLength(value) <= 63;
 }
 
@@ -35,14 +35,16 @@ const columns: OptionRule = {
     Array.isArray(value) && value.length > 0 && value.every(isIdentifier) && new Set(value).size === value.length,
 };
 
+export const aUrl: OptionRule = {
+  expects:
+    'postgres://user:password@host:port/database, with special characters percent-encoded. If it comes from an environment variable, check that the variable is set',
+  accepts: (value) => addressOf(value) !== undefined,
+  required: true,
+  secret: true,
+};
+
 const RULES: OptionRules<PostgresSinkOptions> = {
-  url: {
-    expects:
-      'postgres://user:password@host:port/database, with special characters percent-encoded. If it comes from an environment variable, check that the variable is set',
-    accepts: (value) => addressOf(value) !== undefined,
-    required: true,
-    secret: true,
-  },
+  url: aUrl,
   table: {
     expects: "'name', 'schema.name' or [schema, name], each of up to 63 bytes",
     accepts: (value) => [1, 2].includes(partsOf(value).length) && partsOf(value).every(isIdentifier),

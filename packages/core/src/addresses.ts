@@ -51,22 +51,40 @@ export function clusterAt(list: string): Cluster {
   };
 }
 
-/** A password that was not escaped can end up in any part of a parsed URL, so a doubtful one shows nothing. */
+/**
+ * As @millrace/postgres describes it. A password that was not escaped can end up in any part of a parsed URL, so a
+ * doubtful one shows nothing.
+ */
 function withoutSecrets(url: string): string {
-  const [, host, database] = /^\w+:\/\/(?:[^@/?#]*@)?([\w.-]+(?::\d+)?)(\/[\w.-]*)?(?:\?[^@]*)?$/.exec(url) ?? [];
-  return host === undefined ? 'postgres://…' : `postgres://${host}${database ?? ''}`;
+  const isClear = /^\w+:\/\/(?:[^/?#]*@)?[^/?#@=]*(?:\/[^?#@=]*)?(?:\?[^?#@]*)?$/.test(url);
+  const parsed = isClear ? URL.parse(url.replace(/\/\/.*@\//, '///')) : null;
+  if (parsed === null) return 'postgres://…';
+  const port = parsed.searchParams.get('port') ?? parsed.port;
+  return `postgres://${parsed.searchParams.get('host') ?? parsed.hostname}${port && `:${port}`}${parsed.pathname}`;
 }
 
-// The casts keep the compiler from looking for these packages, which are built after this one.
+// The casts keep the compiler from looking for these packages, which are built after this one. Bundlers let an import be
+// missing only where they can see that its failure is caught.
 /* eslint-disable @typescript-eslint/no-unnecessary-type-assertion */
-const loadKafka = (): Promise<KafkaPackage> => installed('kafka', import('@millrace/kafka' as string));
-const loadPostgres = (): Promise<PostgresPackage> => installed('postgres', import('@millrace/postgres' as string));
+async function loadKafka(): Promise<KafkaPackage> {
+  try {
+    return (await import('@millrace/kafka' as string)) as KafkaPackage;
+  } catch (error) {
+    throw notLoaded('kafka', error);
+  }
+}
+
+async function loadPostgres(): Promise<PostgresPackage> {
+  try {
+    return (await import('@millrace/postgres' as string)) as PostgresPackage;
+  } catch (error) {
+    throw notLoaded('postgres', error);
+  }
+}
 /* eslint-enable */
 
-function installed<Package>(name: string, loading: Promise<unknown>): Promise<Package> {
-  return (loading as Promise<Package>).catch((cause: unknown) => {
-    if ((cause as NodeJS.ErrnoException).code !== 'ERR_MODULE_NOT_FOUND') throw cause;
-    const what = `The checkpoint or the cluster needs @millrace/${name}, which could not be loaded.`;
-    throw new MillraceError('PACKAGE_MISSING', what, { fix: 'Install it beside @millrace/core.', cause });
-  });
+function notLoaded(name: string, cause: unknown): unknown {
+  if (!/^(ERR_)?MODULE_NOT_FOUND$/.test((cause as NodeJS.ErrnoException).code ?? '')) return cause;
+  const what = `The checkpoint or the cluster needs @millrace/${name}, which could not be loaded.`;
+  return new MillraceError('PACKAGE_MISSING', what, { fix: 'Install it beside @millrace/core.', cause });
 }

@@ -53,7 +53,9 @@ export interface ContextOptions {
   substitute?: Substitutes;
 }
 
-const isPath = (text: string): boolean => text !== '' && !/^[a-z][\w+.-]+:\/\/|\0/i.test(text);
+/** A URL with a space, a quote or `jdbc:` before it must not become a directory that is named after its password. */
+const isPath = (text: string): boolean =>
+  text !== '' && !/^[a-z][\w+.-]+:\/\/|(?:postgres|postgresql|kafka):\/|\0/i.test(text);
 
 const RULES: OptionRules<ContextOptions> = {
   name: aName,
