@@ -1,5 +1,6 @@
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
+import { LongestFirst } from './test-support/longest-first.js';
 
 const source = (path: string): string => fileURLToPath(new URL(`${path}/src/index.ts`, import.meta.url));
 
@@ -17,12 +18,15 @@ export default defineConfig({
     },
   },
   test: {
+    sequence: { sequencer: LongestFirst },
     projects: [
       {
         extends: true,
         test: {
           name: 'unit',
           include: ['{packages,connectors}/*/test/**/*.test.ts', 'lint/*.test.ts'],
+          isolate: false,
+          setupFiles: 'test-support/fresh-modules.ts',
           testTimeout: 60_000,
           // The default leaves a core idle, which on two is half the machine.
           maxWorkers: '100%',
@@ -36,7 +40,8 @@ export default defineConfig({
           globalSetup: 'integration-tests/services/global-setup.ts',
           testTimeout: 120_000,
           hookTimeout: 300_000,
-          maxWorkers: 2,
+          // These tests spend much of their time waiting, so three fit on two cores.
+          maxWorkers: 3,
           sequence: { groupOrder: 1 },
         },
       },

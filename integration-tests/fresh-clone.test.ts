@@ -77,7 +77,10 @@ describe('an install outside the checkout', () => {
     writeFileSync(join(project, 'spend.ts'), rename(read('examples/spend.ts').replace("'orders'", `'${topic}'`)));
     writeFileSync(join(project, 'types.ts'), rename(read('integration-tests/support/inferred-types.ts')));
     const tsc = join(REPOSITORY, 'node_modules/typescript/bin/tsc');
-    await shell(project, `node '${tsc}' --noEmit --strict --module nodenext spend.ts types.ts`);
+    await shell(
+      project,
+      `node '${tsc}' --noEmit --strict --module nodenext --lib es2023 --skipDefaultLibCheck spend.ts types.ts`,
+    );
 
     await database.sql('CREATE TABLE spend (customer text PRIMARY KEY, cents bigint)');
     await (

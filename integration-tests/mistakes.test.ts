@@ -45,13 +45,13 @@ test.each<[string, RegExp, Edit[], (url: URL) => Promise<object> | object]>([
   ],
 ])('%s is named, and nothing is lost', async (_, message, edits, environment) => {
   const pipeline = await withOrders(edits, [order(1)]);
-  expect(await pipeline.run({ args, file: 'spend.ts' }).exited).toMatchObject({ status: 0 });
+  expect(await pipeline.run({ args, file: 'spend.js' }).exited).toMatchObject({ status: 0 });
   await (await connectedProducer()).send({ topic: pipeline.topic, messages: [order(2)] });
-  const { status, stderr } = await pipeline.run({ args, env: await environment(new URL(pipeline.database.url)) })
-    .exited;
+  const env = await environment(new URL(pipeline.database.url));
+  const { status, stderr } = await pipeline.run({ args, env, file: 'edited.ts' }).exited;
   expect([status, stderr]).toEqual([1, expect.stringMatching(message)]);
   expect(stderr).not.toContain('hunter2');
-  expect(await pipeline.run({ args, file: 'spend.ts' }).exited).toMatchObject({ status: 0 });
+  expect(await pipeline.run({ args, file: 'spend.js' }).exited).toMatchObject({ status: 0 });
   expect(await pipeline.totals()).toEqual({ ada: 3 });
 });
 
@@ -66,7 +66,7 @@ test('a message that is not JSON is named by topic, partition and offset, and no
   const pipeline = await withOrders(tolerant, [order(1), { partition: 2, value: 'oops' }, order(2)]);
   const place = `topic ${pipeline.topic}, partition 2, offset 1`;
   for (const attempt of ['first', 'second']) {
-    const { status, stderr } = await pipeline.run({ args, file: 'spend.ts' }).exited;
+    const { status, stderr } = await pipeline.run({ args, file: 'spend.js' }).exited;
     expect([status, stderr], attempt).toEqual([
       1,
       expect.stringMatching(`KAFKA_RECORD_UNDECODABLE: .*${place}.*not valid JSON`),

@@ -6,14 +6,15 @@ import { mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { type AddressInfo, connect, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { fileURLToPath, pathToFileURL } from 'node:url';
 import { promisify } from 'node:util';
 import { Kafka, logLevel } from 'kafkajs';
 import pg from 'pg';
 import { describe, expect, inject, it, onTestFinished, vi } from 'vitest';
+import { javaArguments } from './kafka/support/java.js';
 import type {} from './services/global-setup.js';
 import { IMAGES } from './services/images.js';
-import { javaExecutable, kafkaClasspath } from './services/kafka-jars.js';
+import { javaExecutable } from './services/kafka-jars.js';
 import { brokerEnvironment } from './services/kafka-settings.js';
 import { chosenKafkaVersion, kafkaIsAtLeast } from './services/kafka-version.js';
 import { startService } from './services/origin.js';
@@ -69,7 +70,7 @@ describe('the provided services', { timeout: 180_000 }, () => {
          }
        }`,
     );
-    await run(await javaExecutable(), ['-cp', await kafkaClasspath(), program, inject('kafkaBrokers').join(), topic]);
+    await run(await javaExecutable(), await javaArguments(pathToFileURL(program), inject('kafkaBrokers'), [topic]));
 
     // One record and one commit marker, which may land after the commit is acknowledged.
     await expect.poll(() => admin.fetchTopicOffsets(topic), { timeout: 10_000 }).toMatchObject([{ high: '2' }]);

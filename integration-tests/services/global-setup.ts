@@ -1,6 +1,6 @@
 import type {} from 'vitest';
 import type { TestProject } from 'vitest/node';
-import { startKafka } from './kafka.js';
+import { startShortLivedKafka } from './kafka.js';
 import { startPostgres } from './postgres.js';
 import { startRedis } from './redis.js';
 import { startTogether } from './service-group.js';
@@ -15,7 +15,7 @@ declare module 'vitest' {
 
 /** Starts the services once for a whole run; tests get their addresses from `inject`. */
 export default async function setup(project: TestProject): Promise<() => Promise<void>> {
-  const group = await startTogether({ kafka: startKafka(), postgres: startPostgres(), redis: startRedis() });
+  const group = await startTogether({ kafka: startShortLivedKafka(), postgres: startPostgres(), redis: startRedis() });
   const { kafka, postgres, redis } = group.services;
   const brokers = kafka.address.split(',').map((broker) => broker.trim());
   project.provide('kafkaBrokers', brokers);

@@ -5,8 +5,14 @@ import { promisify } from 'node:util';
 import { binDirectories, findExecutables, homebrewDirectories } from './executables.js';
 import { requirePackage } from './system-packages.js';
 
+let found: Promise<string> | undefined;
+
 /** The path of a `java`, version 17 or later, that can also run a one-file program from source. */
-export async function javaExecutable(): Promise<string> {
+export function javaExecutable(): Promise<string> {
+  return (found ??= requireJava());
+}
+
+async function requireJava(): Promise<string> {
   const release = await readFile('/etc/os-release', 'utf8').catch(() => '');
   return requirePackage({
     name: 'A JDK (17 or later)',

@@ -10,6 +10,13 @@ log4j.appender.out.layout=org.apache.log4j.PatternLayout
 log4j.appender.out.layout.ConversionPattern=%d %p %m%n
 `;
 
+/** Checking the bytecode of Kafka's own jars is a quarter of a broker's start. */
+const UNVERIFIED = [
+  '-XX:+IgnoreUnrecognizedVMOptions',
+  '-XX:+UnlockDiagnosticVMOptions',
+  '-XX:-BytecodeVerificationRemote',
+];
+
 /** `java` and its options, to run a class of the chosen Kafka version in a workspace. */
 export async function kafkaJvm(workspace: Workspace): Promise<{ java: string; options: string[] }> {
   const options = [
@@ -20,6 +27,7 @@ export async function kafkaJvm(workspace: Workspace): Promise<{ java: string; op
     // The codecs unpack native libraries there, and a killed JVM does not delete them.
     `-Djava.io.tmpdir=${workspace.directory}`,
     '-XX:-UsePerfData',
+    ...UNVERIFIED,
     '-cp',
     await kafkaClasspath(chosenKafkaVersion()),
   ];

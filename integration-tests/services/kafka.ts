@@ -1,6 +1,7 @@
 import { startContainer } from './docker.js';
 import { IMAGES, KAFKA_VERSION } from './images.js';
 import { startBroker } from './kafka-broker.js';
+import { SHORT_LIVED } from './kafka-jvm.js';
 import { brokerEnvironment, brokerSettings } from './kafka-settings.js';
 import { chosenKafkaVersion } from './kafka-version.js';
 import { startService } from './origin.js';
@@ -24,15 +25,20 @@ export function startKafka(options?: ServiceOptions): Promise<Service> {
   return startService(kafka, options);
 }
 
+/** The same for a test run, which ends before a native broker's optimising compiler has paid for itself. */
+export function startShortLivedKafka(): Promise<Service> {
+  return startService({ ...kafka, startNatively: (port) => startNatively(port, [SHORT_LIVED]) });
+}
+
 async function startInDocker(port: number): Promise<Server> {
   const environment = brokerEnvironment(port, await freePort());
   const plan = { image: IMAGES.kafka, environment, containerPort: port, hostPort: port };
   return startContainer(kafka.name, plan, () => probe(port));
 }
 
-async function startNatively(port: number): Promise<Server> {
+async function startNatively(port: number, jvmOptions: readonly string[] = []): Promise<Server> {
   const settings = brokerSettings(LOOPBACK, port, await freePort());
-  return startBroker({ settings, probe: () => probe(port) });
+  return startBroker({ settings, probe: () => probe(port), jvmOptions });
 }
 
 // Size, Metadata, version 4, correlation id, no client id, no topics, create none.

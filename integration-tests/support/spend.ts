@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { transformSync } from 'esbuild';
 import { expect, inject, onTestFinished } from 'vitest';
 import { seededRandom } from '../../test-support/scratch.js';
 import { connectedProducer, scratchTopic } from './kafka.js';
@@ -8,6 +9,9 @@ import { scratchDatabase } from './postgres.js';
 import { millrace, REPOSITORY, scratchProject } from './processes.js';
 
 export type Edit = [from: string | RegExp, to: string];
+
+/** A process starts in half the time if it has no TypeScript to load. */
+const compiled = (code: string) => transformSync(code, { loader: 'ts' }).code;
 
 /** The README's pipeline, with a topic, a database and a directory of the test's own, and a shorter interval. */
 export async function spendPipeline(...edits: Edit[]) {
@@ -21,13 +25,17 @@ export async function spendPipeline(...edits: Edit[]) {
       },
       readFileSync(join(REPOSITORY, 'examples/spend.ts'), 'utf8'),
     );
-  const directory = scratchProject({ 'spend.ts': program([]), 'edited.ts': program(edits) });
+  const directory = scratchProject({
+    'spend.js': compiled(program([])),
+    'edited.js': compiled(program(edits)),
+    'edited.ts': program(edits),
+  });
   const environment = { KAFKA_BROKERS: inject('kafkaBrokers').join(), DATABASE_URL: database.url };
   return {
     topic,
     database,
     directory,
-    run: ({ file = 'edited.ts', args = [] as string[], env = {} } = {}) =>
+    run: ({ file = 'edited.js', args = [] as string[], env = {} } = {}) =>
       millrace(directory, ['run', file, ...args], { ...environment, ...env }),
     totals: async () =>
       Object.fromEntries((await database.sql('SELECT * FROM spend')).map((row) => [row.customer, Number(row.cents)])),

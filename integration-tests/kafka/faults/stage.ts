@@ -20,7 +20,7 @@ export async function setStage(cluster: Cluster, seed: number) {
     const clientId = `relay-${runs.length}`;
     const RELAY = JSON.stringify({ brokers: cluster.proxied, clientId, input, output });
     const run = {
-      ...millrace(directory, ['run', join(import.meta.dirname, 'relay.ts')], { RELAY }),
+      ...millrace(directory, ['run', join(import.meta.dirname, 'relay.js')], { RELAY }),
       clientId,
       doomed: false,
       ended: false,

@@ -9,6 +9,9 @@ import { disk, type Fault } from './support/faulty-disk.js';
 
 vi.mock('node:fs/promises', async (original) => (await import('./support/faulty-disk.js')).disk.wrap(await original()));
 
+// The faulty disk decides what is durable, so a file system in memory serves as well as any, and is faster.
+if (fs.existsSync('/dev/shm')) vi.stubEnv('TMPDIR', '/dev/shm');
+
 const FAULTS: Fault[] = [
   'kill before',
   'kill after',
@@ -98,6 +101,7 @@ test.each(FAULTS)(
       const second: [number, Fault] = [Math.floor(random() * 60), FAULTS[Math.floor(random() * FAULTS.length)]];
       const crashes: [number, Fault][] = [[step, fault], second];
       expect(await survive(join(root, String(step)), crashes), `${name}: ${JSON.stringify(crashes)}`).toEqual(expected);
+      fs.rmSync(join(root, String(step)), { recursive: true });
     }
   },
 );

@@ -33,6 +33,10 @@ class FaultyDisk {
   wrap(real: typeof fs.promises) {
     return {
       ...real,
+      // A trip through the thread pool costs more than these reads.
+      readFile: async (path, options) => fs.readFileSync(path, options),
+      readdir: async (path, options) => fs.readdirSync(path, options),
+      stat: async (path, options) => fs.statSync(path, options),
       mkdir: async (path, options) => this.step('mkdir', () => fs.mkdirSync(path, options)),
       rm: async (path, options) => this.step('rm', () => fs.rmSync(path, options)),
       unlink: async (path) => this.step('unlink', () => fs.unlinkSync(path)),
