@@ -2,6 +2,27 @@ import net from 'node:net';
 import tls from 'node:tls';
 import type { ISocketFactory } from 'kafkajs';
 
+/** In the TLS options: a `checkServerIdentity` that takes time, and gives the fault's text. Nothing is sent before it has answered. */
+export const LATE_IDENTITY_CHECK = Symbol('late identity check');
+
+type Tls = tls.ConnectionOptions & {
+  [LATE_IDENTITY_CHECK]?: (host: string, certificate: object) => Promise<string | undefined>;
+};
+
+function connectSecurely(host: string, port: number, ssl: Tls, onConnect: () => void): tls.TLSSocket {
+  const check = ssl.rejectUnauthorized === false ? undefined : ssl[LATE_IDENTITY_CHECK];
+  const refuse = (fault: string): void =>
+    void socket.destroy(Object.assign(new Error(fault), { code: 'ERR_TLS_CERT_ALTNAME_INVALID' }));
+  const socket = tls.connect({ host, port, ...(net.isIP(host) === 0 && { servername: host }), ...ssl }, () => {
+    if (check === undefined) return onConnect();
+    check(ssl.servername ?? host, socket.getPeerCertificate(true)).then(
+      (fault) => (fault !== undefined ? refuse(fault) : socket.destroyed || onConnect()),
+      () => refuse('checkServerIdentity threw'),
+    );
+  });
+  return socket;
+}
+
 /** Opens kafkajs's sockets for it, so that they can be cut: its own disconnect waits for every pending reply. */
 export class Sockets {
   /** How the latest socket to each address failed, since kafkajs does not always pass the code on. */
@@ -14,7 +35,7 @@ export class Sockets {
     const address = `${host}:${port}`;
     this.failures.delete(address);
     const socket = (ssl as unknown)
-      ? tls.connect({ host, port, ...(net.isIP(host) === 0 && { servername: host }), ...ssl }, onConnect)
+      ? connectSecurely(host, port, ssl, onConnect)
       : net.connect({ host, port }, onConnect);
     socket.setKeepAlive(true, 60_000).setNoDelay(true);
     socket.on('error', (error: Error) => this.failures.set(address, error));

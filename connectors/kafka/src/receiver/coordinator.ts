@@ -2,6 +2,7 @@ import type { Cluster } from '../client/cluster.js';
 import { innermost } from '../client/errors.js';
 import { fetchOffsets, sendCommit, type GroupOffset } from '../client/group-offsets.js';
 import { createErrorFromCode, sendRaw, type Broker } from '../client/kafkajs-internals.js';
+import { classicGroupRequest, parseClassicGroup, type ClassicGroup } from '../protocol/classic-group.js';
 import {
   heartbeatRequest,
   joinRequest,
@@ -77,6 +78,14 @@ export class Coordinator {
   leave({ memberId }: MemberIdentity): Promise<void> {
     return this.whileSeated('leave', undefined, async (broker) => {
       check(parseErrorCode(await sendRaw(broker, leaveRequest(this.groupId, memberId))));
+    });
+  }
+
+  describe(): Promise<ClassicGroup> {
+    return this.ask('describe', async (broker) => {
+      const group = parseClassicGroup(await sendRaw(broker, classicGroupRequest(this.groupId)));
+      check(group.errorCode);
+      return group;
     });
   }
 

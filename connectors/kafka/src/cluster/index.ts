@@ -1,0 +1,1 @@
+export { kafkaCluster, type KafkaClusterOptions } from './kafka-cluster.js';

@@ -1,0 +1,102 @@
+import { randomUUID } from 'node:crypto';
+import type { ClusterContext, Membership, Term } from '@millrace/core';
+import { kafkaCluster, type KafkaClusterOptions } from '@millrace/kafka';
+import { inject, type TestContext } from 'vitest';
+import { kafkaClient } from '../../support/kafka.js';
+
+export const PATIENTLY = { timeout: 60_000, interval: 20 };
+export const NEVER = new AbortController().signal;
+/** A broker that the tests did not start may insist on Kafka's usual least. */
+export const SHORT_SESSION = process.env.MILLRACE_TEST_KAFKA === undefined ? 2500 : 6000;
+
+/** A term, and the frames that have come in it. */
+export type Heard = Term & { frames: { from: number; frame: Buffer }[]; texts(): string[] };
+
+export interface TestMember extends Membership {
+  logs: string[];
+  /** Ends the member's thread with no farewell, as a kill does. */
+  kill(): void;
+  next(): Promise<Heard>;
+}
+
+export function hear(term: Term): Heard {
+  const frames: Heard['frames'] = [];
+  term.listen((from, frame) => frames.push({ from, frame: Buffer.from(frame.buffer, frame.byteOffset, frame.length) }));
+  return Object.assign(term, { frames, texts: () => frames.map(({ from, frame }) => `${from}:${frame}`) });
+}
+
+export const aborted = (signal: AbortSignal) =>
+  new Promise<string>((resolve) => {
+    const done = () => resolve(signal.reason.message);
+    if (signal.aborted) done();
+    else signal.addEventListener('abort', done);
+  });
+
+/** Takes members to a term that they all share. Those that come early have a short one first. Terms are in the members' order. */
+export async function together(members: readonly TestMember[]) {
+  const terms: Heard[] = [];
+  await Promise.all(
+    members.map(async (member, index) => {
+      for (;;) {
+        const term = (terms[index] = await member.next());
+        if (term.workers === members.length) return;
+        await Promise.race([aborted(term.ending), aborted(term.broken)]);
+      }
+    }),
+  );
+  return terms;
+}
+
+/** A pipeline's name of the test's own. Its members are closed, and its topic deleted, when the test ends. */
+export async function scratchTeam(
+  { onTestFinished }: Pick<TestContext, 'onTestFinished'>,
+  brokers = inject('kafkaBrokers'),
+) {
+  const pipeline = `team-${randomUUID()}`;
+  const [topic, groupId] = [`__millrace_exchange_${pipeline}`, `millrace-cluster-${pipeline}`];
+  const admin = kafkaClient(brokers).admin();
+  await admin.connect();
+  const opened: TestMember[] = [];
+  onTestFinished(async () => {
+    await Promise.all(opened.map((member) => member.close()));
+    await admin.deleteTopics({ topics: [topic] }).catch(() => undefined);
+    await admin.disconnect();
+  });
+
+  async function open(context: Partial<ClusterContext> = {}, options: Partial<KafkaClusterOptions> = {}) {
+    const logs: string[] = [];
+    const log = (_: unknown, message: string) => void logs.push(message);
+    const killer = new AbortController();
+    const membership = await kafkaCluster({ brokers, ...options }).open({
+      ...{ pipeline, logger: { info: log, warn: log, error: log }, signal: killer.signal },
+      ...{ sessionTimeout: 30_000, program: { operators: 'a', sources: 'a' }, mayDrive: true, ...context },
+    });
+    const next = async (): Promise<Heard> => {
+      // As the engine does.
+      for (let attempt = 1; ; attempt++) {
+        try {
+          return hear(await membership.nextTerm(killer.signal));
+        } catch (error: any) {
+          if (!error.retryable || attempt === 20) throw error;
+          await new Promise((resolve) => setTimeout(resolve, 200));
+        }
+      }
+    };
+    const member = Object.assign(membership, { logs, next, kill: () => killer.abort() });
+    opened.push(member);
+    return member as TestMember;
+  }
+
+  return {
+    ...{ pipeline, topic, groupId, admin, open },
+    /** Members in one term, by worker number. */
+    async start(count: number, context: Partial<ClusterContext> = {}, options: Partial<KafkaClusterOptions> = {}) {
+      const unordered = await Promise.all(Array.from({ length: count }, () => open(context, options)));
+      const found = await together(unordered);
+      const terms = found.toSorted((a, b) => a.worker - b.worker);
+      return { terms, members: terms.map((term) => unordered[found.indexOf(term)]!) };
+    },
+    memberIds: async () =>
+      (await admin.describeGroups([groupId])).groups[0]!.members.map(({ memberId }) => memberId).sort(),
+  };
+}
