@@ -1,5 +1,5 @@
 import type { AdmitWrite, LedgerEntry, OutputId, SinkConnection, SinkContext } from '@millrace/core';
-import { sqlStateOf } from './errors.js';
+import { DEADLOCK, LOCK_NOT_AVAILABLE, sqlStateOf } from './errors.js';
 import { Ledger } from './ledger.js';
 import { Appender, Upserter, type Loader } from './loader.js';
 import type { Target } from './options.js';
@@ -9,10 +9,12 @@ import { RowEncoder } from './rows.js';
 import { LIMIT_LOCK_WAITS, literal, Session } from './session.js';
 import { StaleWriters } from './stale-writers.js';
 import { describeTable, type Table } from './table.js';
+import type { Turns } from './turns.js';
 
 /** A paused process loses its locks after this long. A live one that waits for its source says so three times as often. */
 const IDLE_TIMEOUT = 60_000;
-const LOCK_NOT_AVAILABLE = '55P03';
+/** Of five seconds each. A turn comes only when another worker has written a whole partition. */
+const MOST_WAITS_FOR_A_TURN = 60;
 
 /** Writes each partition in one transaction, with its ledger entry. */
 export class PostgresConnection implements SinkConnection<unknown> {
@@ -25,7 +27,8 @@ export class PostgresConnection implements SinkConnection<unknown> {
     private readonly session: Session,
     private readonly table: Table,
     target: Target,
-    context: SinkContext,
+    private readonly context: SinkContext,
+    private readonly turns: Turns,
   ) {
     this.ledger = context.checkpoint && new Ledger(session, table.schema, context.pipeline, context.checkpoint);
     this.loader = target.key.length === 0 ? new Appender(session, table) : new Upserter(session, table, target);
@@ -33,10 +36,10 @@ export class PostgresConnection implements SinkConnection<unknown> {
     this.staleWriters = new StaleWriters(session, table.schema, context);
   }
 
-  static async open(target: Target, context: SinkContext): Promise<PostgresConnection> {
+  static async open(target: Target, context: SinkContext, turns: Turns): Promise<PostgresConnection> {
     const session = await Session.open(target, context.signal);
     try {
-      const connection = new PostgresConnection(session, await describeTable(session, target), target, context);
+      const connection = new PostgresConnection(session, await describeTable(session, target), target, context, turns);
       await connection.staleWriters.evict();
       await connection.loader.check();
       await connection.ledger?.createIfMissing();
@@ -53,24 +56,41 @@ export class PostgresConnection implements SinkConnection<unknown> {
 
   async write(id: OutputId, chunks: AsyncIterable<readonly unknown[]>, admit: AdmitWrite): Promise<void> {
     const { session, ledger } = this;
+    let loading = false;
     try {
-      await this.begin(id);
+      await this.beginInTurn(id);
       if (ledger !== undefined && !admit(await ledger.lock(id))) {
         await session.query('ROLLBACK');
         return;
       }
+      loading = true;
       const records = await this.keepingAlive(() => this.loadAll(id, chunks));
       // Sent alone, the COMMIT of a failed transaction would roll back and report no error.
       await session.query(`${ledger?.entry(id, records) ?? 'SELECT'}; COMMIT`);
     } catch (error) {
       await session.query('ROLLBACK').catch(() => undefined);
-      if (sqlStateOf(error) === LOCK_NOT_AVAILABLE && ledger !== undefined) await this.staleWriters.evict(id);
+      const state = sqlStateOf(error);
+      if (loading && (state === DEADLOCK || state === LOCK_NOT_AVAILABLE))
+        this.turns.lostConflict(id, this.context.logger);
+      if (state === LOCK_NOT_AVAILABLE && ledger !== undefined) await this.staleWriters.evict(id);
       throw explainRefusal(error, this.table, id);
     }
   }
 
   close(): Promise<void> {
     return this.session.close();
+  }
+
+  private async beginInTurn(id: OutputId): Promise<void> {
+    for (let waits = 1; ; waits++) {
+      try {
+        return await this.begin(id);
+      } catch (error) {
+        if (sqlStateOf(error) !== LOCK_NOT_AVAILABLE || waits === MOST_WAITS_FOR_A_TURN) throw error;
+        await this.session.query('ROLLBACK');
+        if (this.ledger !== undefined) await this.staleWriters.evict(id);
+      }
+    }
   }
 
   /** Every setting is local to the transaction, as a pooler needs. A commit that the checkpoint counts on must be durable. */
@@ -80,7 +100,8 @@ export class PostgresConnection implements SinkConnection<unknown> {
       SET LOCAL client_min_messages = warning;
       ${LIMIT_LOCK_WAITS};
       SET LOCAL idle_in_transaction_session_timeout = ${IDLE_TIMEOUT};
-      SELECT set_config('synchronous_commit', 'on', true) WHERE current_setting('synchronous_commit') = 'off'`);
+      SELECT set_config('synchronous_commit', 'on', true) WHERE current_setting('synchronous_commit') = 'off';
+      ${this.turns.take(this.staleWriters.team, id)}`);
   }
 
   private async keepingAlive<T>(work: () => Promise<T>): Promise<T> {

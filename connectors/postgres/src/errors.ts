@@ -8,6 +8,10 @@ import pg from 'pg';
 const PASSING = /^(08|40|53|57|58|55P03|55006|25P0[234]|25006)/;
 const TLS_FAULT = /^(ERR_TLS_|ERR_SSL_|CERT_|UNABLE_TO_|SELF_SIGNED_|DEPTH_ZERO_)/;
 
+export const DEADLOCK = '40P01';
+export const LOCK_NOT_AVAILABLE = '55P03';
+export const NOT_ALLOWED = '42501';
+
 /** What the server said, if it is behind `error`. */
 export function serverErrorOf(error: unknown): pg.DatabaseError | undefined {
   return error instanceof MillraceError && error.cause instanceof pg.DatabaseError ? error.cause : undefined;

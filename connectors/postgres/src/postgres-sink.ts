@@ -3,10 +3,12 @@ import type { Sink } from '@millrace/core';
 import { PostgresConnection } from './connection.js';
 import { targetOf, type PostgresSinkOptions } from './options.js';
 import { checkIsRow } from './rows.js';
+import { Turns } from './turns.js';
 
 /** Writes objects as rows, exactly once: appended, upserted by `key`, or added to the `increment` columns. */
 export function postgresSink<Row extends object = object>(options: PostgresSinkOptions): Sink<Row> {
   const target = targetOf(options);
+  const turns = new Turns();
   const key = (row: Row): unknown => {
     checkIsRow(row, () => 'The record');
     return target.key.map((column) => routingValue(row[column]));
@@ -16,7 +18,7 @@ export function postgresSink<Row extends object = object>(options: PostgresSinkO
     description: `${target.tableParts.join('.')} in ${target.server}`,
     guarantee: 'transactional',
     ...(target.key.length > 0 && { key }),
-    open: (context) => PostgresConnection.open(target, context),
+    open: (context) => PostgresConnection.open(target, context, turns),
   };
 }
 

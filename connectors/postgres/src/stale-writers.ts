@@ -22,8 +22,13 @@ export class StaleWriters {
     this.epoch = checkpoint?.epoch ?? 0;
   }
 
+  /** Names this output's writers in this epoch. */
+  get team(): string {
+    return `${this.family} ${this.epoch}`;
+  }
+
   tag({ partition }: OutputId): string {
-    return `${this.family} ${this.epoch} ${partition}`;
+    return `${this.team} ${partition}`;
   }
 
   /** Ends this output's writers from earlier epochs and, given `id`, this epoch's lost attempts at that partition. */

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { MillraceError, type CheckpointConnection } from '@millrace/core';
-import { sqlStateOf } from '../errors.js';
+import { LOCK_NOT_AVAILABLE, NOT_ALLOWED, sqlStateOf } from '../errors.js';
 import type { Session } from '../session.js';
 import { History, type Head, type Sighting, type Writer } from './history.js';
 import type { Line } from './line.js';
@@ -8,7 +8,8 @@ import { statementsFor, type Statements } from './statements.js';
 import { createTables, grantFor, type Tables } from './tables.js';
 
 const MAX_VALUE_BYTES = 512 * 1024 * 1024;
-const [TABLE_MISSING, NOT_ALLOWED, LOCK_NOT_AVAILABLE, NOT_SERIALIZABLE] = ['42P01', '42501', '55P03', '40001'];
+const TABLE_MISSING = '42P01';
+const NOT_SERIALIZABLE = '40001';
 /** Waits of a second each for a lock, and conflicts where the server's default isolation is above read committed. */
 const MOST_TRIES: Readonly<Record<string, number>> = { [LOCK_NOT_AVAILABLE]: 5, [NOT_SERIALIZABLE]: 50 };
 

@@ -1,12 +1,12 @@
 import { MillraceError } from '@millrace/core';
-import { sqlStateOf } from '../errors.js';
+import { NOT_ALLOWED, sqlStateOf } from '../errors.js';
 import { identifier, LIMIT_LOCK_WAITS, type Session } from '../session.js';
 
 /** In each checkpoint's row. A change to the tables, or to what their columns mean, needs another and a migration. */
 export const FORMAT = 1;
 
 const ALREADY_MADE = ['42P07', '42710', '23505'];
-const NOT_ALLOWED = ['42501', '3F000'];
+const SCHEMA_MISSING = '3F000';
 
 /** The tables' names, as SQL. */
 export type Tables = Readonly<Record<'checkpoints' | 'writers' | 'blobs', string>>;
@@ -58,7 +58,7 @@ export async function createTables(session: Session, tables: Tables): Promise<vo
   } catch (error) {
     const state = sqlStateOf(error) ?? '';
     if (ALREADY_MADE.includes(state)) return;
-    if (!NOT_ALLOWED.includes(state)) throw error;
+    if (state !== NOT_ALLOWED && state !== SCHEMA_MISSING) throw error;
     const what = `The checkpoint's tables are missing, and this user cannot create them. ${(error as MillraceError).what}`;
     const fix = `Have them created: ${definitionOf(tables).replace(/\s+/g, ' ')} ${grantFor(tables)}`;
     throw new MillraceError('POSTGRES_NOT_ALLOWED', what, { fix });
