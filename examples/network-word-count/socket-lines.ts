@@ -11,6 +11,8 @@ export function socketLines(host: string, port: number): Source<string> {
   return receiverSource<string>({
     kind: 'socket',
     description: `${host}:${port}`,
+    // It dials out, so any member of a cluster may run it, unless the address is that machine's own.
+    local: /^(localhost|127\.[\d.]+|::1)$/.test(host),
     onStart(run) {
       const socket = connect({ host, port, signal: run.signal });
       createInterface({ input: socket, crlfDelay: Infinity })

@@ -38,6 +38,12 @@ export function moved(path: string): MillraceError {
   return new MillraceError('FILE_IO', `${path} was moved or changed while it was being read.`, { retryable: true });
 }
 
+export function notShared(what: string): MillraceError {
+  return new MillraceError('FILE_NOT_SHARED', `${what}, so the workers do not see the same files.`, {
+    fix: 'Mount one directory at the same path on every member, or use workers on one machine.',
+  });
+}
+
 /** Gives undefined where there is no such file. */
 export function unlessMissing<T>(work: Promise<T>): Promise<T | undefined> {
   return work.catch((error: unknown) => {

@@ -12,7 +12,7 @@ const timeout = 120_000 * scale;
 
 const life = (lastStop: number) =>
   fc.record({
-    workers: fc.constantFrom(1, 2, 3),
+    workers: fc.constantFrom(1, 2, 3, 4, 5),
     partitions: fc.constantFrom(1, 2, 3, 5, 8),
     stopsAt: fc.option(fc.noBias(fc.integer({ min: 1, max: lastStop })), { nil: undefined, freq: 2 }),
     downtime: fc.nat(3),

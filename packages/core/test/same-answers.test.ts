@@ -1,4 +1,5 @@
 // What a program could use to tell one worker from another gives the same answer on all, or one clear error.
+import { memoryCheckpoint } from '@millrace/core';
 import { describe, expect, test } from 'vitest';
 import { logSource, range } from './support/connectors.js';
 import { failureOf, sum } from './support/contexts.js';
@@ -34,7 +35,9 @@ describe('a transform', () => {
   ])('may run an action inside %s only on one thread', async (_, act) => {
     const build = (stream, ssc) => stream.transform(async (rdd) => (await act(rdd, ssc), rdd));
     expect(await outputOn(1, build)).toEqual([range(12)]);
-    expect((await failureOf(outputOn(3, build))).message).toMatch(/^ACTION_NESTED: transform at .*count\(\) was called/);
+    expect((await failureOf(outputOn(3, build))).message).toMatch(
+      /^ACTION_NESTED: transform at .*count\(\) was called/,
+    );
   });
 
   test('may run actions at once, in branches, unawaited, and on a parallelize inside an operator', async () => {
@@ -113,12 +116,16 @@ describe('a transform', () => {
 describe('an accumulator', () => {
   async function totalOn(workers: number, build) {
     let total;
-    await outputOn(workers, (stream, ssc, worker) => {
-      const own = ssc.accumulator();
-      if (worker === 0) total = own;
-      const table = () => ssc.parallelize(range(5), 5).map((n) => (own.add(1), [n, n]));
-      return build({ stream, pairs: stream.map((n) => [n, n]), ssc, table, total: own });
-    });
+    await outputOn(
+      workers,
+      (stream, ssc, worker) => {
+        const own = ssc.accumulator();
+        if (worker === 0) total = own;
+        const table = () => ssc.parallelize(range(5), 5).map((n) => (own.add(1), [n, n]));
+        return build({ stream, pairs: stream.map((n) => [n, n]), ssc, table, total: own });
+      },
+      { checkpoint: memoryCheckpoint() },
+    );
     return total.value;
   }
 
@@ -140,7 +147,10 @@ describe('an accumulator', () => {
     ['initial state', ({ pairs, table }) => pairs.updateStateByKey(() => 1, { initial: table() })],
     ['a queued RDD', ({ ssc, table }) => ssc.queueStream([table()])],
     ['a queued RDD with a shuffle', ({ ssc, table }) => ssc.queueStream([table().groupByKey()])],
-    ['a transform function', ({ stream, total }) => stream.transform(async (rdd) => (await rdd.count(), total.add(5), rdd))],
+    [
+      'a transform function',
+      ({ stream, total }) => stream.transform(async (rdd) => (await rdd.count(), total.add(5), rdd)),
+    ],
   ])('counts once in %s', async (_, build) => {
     expect([await totalOn(1, build), await totalOn(3, build)]).toEqual([5, 5]);
   });
@@ -153,16 +163,22 @@ describe('an accumulator', () => {
     expect(totals[0]).toBeCloseTo(5.2 + 1 / 3 + 1e-9, 14);
   });
 
-  test.each([1, 3])("shows foreachRDD and listeners what all %i workers have added", async (workers) => {
+  test.each([1, 3])('shows foreachRDD and listeners what all %i workers have added', async (workers) => {
     const seen: string[] = [];
     await runOn(workers, {}, (ssc) => {
       const total = ssc.accumulator();
       const stream = ssc.stream(logSource(LOG));
       stream.foreachPartition((records) => total.add(records.length));
       stream.map(() => total.add(100)).foreachRDD((rdd) => rdd.foreach((_) => seen.push(`rdd ${total.value}`)));
-      for (const event of ['outputCompleted', 'batchCompleted']) ssc.on(event, () => seen.push(`${event} ${total.value}`));
+      for (const event of ['outputCompleted', 'batchCompleted'])
+        ssc.on(event, () => seen.push(`${event} ${total.value}`));
     });
-    expect([...new Set(seen)]).toEqual(['outputCompleted 12', 'rdd 1212', 'outputCompleted 1212', 'batchCompleted 1212']);
+    expect([...new Set(seen)]).toEqual([
+      'outputCompleted 12',
+      'rdd 1212',
+      'outputCompleted 1212',
+      'batchCompleted 1212',
+    ]);
   });
 
   test('has its final value on every worker once the pipeline has stopped', async () => {
@@ -177,7 +193,14 @@ describe('an accumulator', () => {
 });
 
 describe.each([
-  ["an accumulator's value", (_, ssc) => ((total) => () => total.value)(ssc.accumulator())],
+  [
+    "an accumulator's value",
+    (_, ssc) =>
+      (
+        (total) => () =>
+          total.value
+      )(ssc.accumulator()),
+  ],
   ['slice()', (stream) => (stream.remember('1m'), () => stream.slice(0, Date.now()).length)],
 ])('%s', (_, declare) => {
   test.each([
@@ -245,7 +268,10 @@ test('no output begins, and no stream of dead letters is computed, until the one
       steps.push(name);
       return [];
     };
-    const connection = { write: async (_, chunks) => (await slowly('sink', 3)(), chunks.drain()), close: async () => {} };
+    const connection = {
+      write: async (_, chunks) => (await slowly('sink', 3)(), chunks.drain()),
+      close: async () => {},
+    };
     const open = async () => ({ ...connection, finishBatch: slowly('finish', 0) });
     const stream = ssc.stream(logSource(LOG));
     stream.foreachPartition(slowly('first', 2));

@@ -22,6 +22,8 @@ export interface ReceiverOptions {
 
 export const aFunction: OptionRule = { expects: 'a function', accepts: (value) => typeof value === 'function' };
 
+export const aBoolean: OptionRule = { expects: 'true or false', accepts: (value) => typeof value === 'boolean' };
+
 const aSize: OptionRule = {
   expects: 'a whole number of bytes, 1 or more',
   accepts: (value) => Number.isSafeInteger(value) && (value as number) > 0,

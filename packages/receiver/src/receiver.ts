@@ -12,6 +12,11 @@ export interface Receiver<T, Position = Json> {
    */
   readonly guarantee?: Source<T>['guarantee'];
   /**
+   * Say false if it would get the same records on any machine, as when it only dials out. Otherwise it may be listening on
+   * one machine's address, and a cluster refuses it.
+   */
+  readonly local?: boolean;
+  /**
    * Begins a run. It may set up callbacks and return, or be a loop that never does; returning does not end the run.
    * Throwing is the same as `run.restart(error)`.
    */

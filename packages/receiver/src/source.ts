@@ -12,7 +12,7 @@ import { ReceiverIntake } from './intake.js';
 import type { Cursor } from './log/log.js';
 import type { Split } from './log/plan.js';
 import { readSplit } from './log/read.js';
-import { aFunction, receiverOptionRules, settingsOf, type ReceiverOptions } from './options.js';
+import { aBoolean, aFunction, receiverOptionRules, settingsOf, type ReceiverOptions } from './options.js';
 import type { Receiver } from './receiver.js';
 
 export const RECEIVER_RULES: OptionRules<Receiver<unknown, unknown>> = {
@@ -25,6 +25,7 @@ export const RECEIVER_RULES: OptionRules<Receiver<unknown, unknown>> = {
     expects: "'exactly-once', 'at-least-once' or 'at-most-once'",
     accepts: (value) => value === 'exactly-once' || value === 'at-least-once' || value === 'at-most-once',
   },
+  local: aBoolean,
   onStart: { ...aFunction, required: true },
   onStop: aFunction,
   onCommitted: aFunction,
@@ -38,12 +39,13 @@ export function receiverSource<T, Position = Json>(
   checkReceiver(receiver);
   checkOptions('receiverSource', options, receiverOptionRules);
   const settings = settingsOf(options);
-  const { kind = 'receiver', description = kind, guarantee = 'at-most-once' } = receiver;
+  const { kind = 'receiver', description = kind, guarantee = 'at-most-once', local = true } = receiver;
   const name = description === kind ? kind : `${kind} (${description})`;
   return {
     kind,
     description,
     guarantee,
+    local,
     intake: (context) => ReceiverIntake.open(name, receiver as Receiver<unknown, unknown>, settings, context),
     open: (context) => new Promise((resolve) => resolve(connect<T>(name, context))),
   };

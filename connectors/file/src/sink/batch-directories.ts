@@ -15,14 +15,18 @@ export class BatchDirectories {
 
   static async open(prefix: string, extension: string, context: SinkContext): Promise<BatchDirectories> {
     const stem = resolve(`${prefix}-`);
-    await makeAndSync(dirname(stem));
+    if (context.drives !== false) await makeAndSync(dirname(stem));
     const staging = join(dirname(stem), `.${basename(stem)}staging${extension}`);
     const workspace = await Workspace.open(staging, `${stem}TIME${extension}`, context);
     return new BatchDirectories(stem, extension, workspace);
   }
 
+  /** A part gets its name only once it is whole, so a write that an abandoned attempt has left running spoils none. */
   async writePart(time: number, partition: number, pieces: AsyncIterable<string>): Promise<void> {
-    await writeAndSync(join(await this.workspace.make(String(time)), partName(partition)), pieces);
+    const draft = await this.workspace.make(String(time));
+    const scratch = this.workspace.scratchFile();
+    await writeAndSync(scratch, pieces);
+    await rename(scratch, join(draft, partName(partition)));
   }
 
   async publish({ time, partitions, replay }: WrittenBatch): Promise<void> {
@@ -66,8 +70,9 @@ async function seal(draft: string, partitions: number): Promise<void> {
   const others = new Set(await readdir(draft));
   for (let partition = 0; partition < partitions; partition++) {
     if (others.delete(partName(partition))) continue;
-    const what = `${partName(partition)} was removed from ${draft} before the batch was finished.`;
-    throw new MillraceError('FILE_IO', what, { retryable: true });
+    const what = `${partName(partition)} was written, but is not in ${draft}.`;
+    const fix = 'If this goes on, check that nothing else cleans the directory, and that all workers see the same one.';
+    throw new MillraceError('FILE_IO', what, { fix, retryable: true });
   }
   for (const name of others) await rm(join(draft, name), { recursive: true, force: true });
   await writeAndSync(join(draft, '_SUCCESS'), []);

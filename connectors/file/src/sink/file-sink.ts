@@ -26,6 +26,7 @@ export function fileSink<T = unknown>(options: FileSinkOptions): Sink<T> {
     kind: 'file',
     description: `${prefix}-TIME${extension}`,
     guarantee: 'idempotent',
+    local: true,
     async open(context) {
       const directories = await translated(BatchDirectories.open(prefix, extension, context));
       return {

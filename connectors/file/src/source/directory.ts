@@ -43,6 +43,11 @@ export class Directory {
     return new Directory(dirname(full), (name) => !HIDDEN_OR_TEMPORARY.test(name) && matches(name));
   }
 
+  /** With no birth time, which on some file systems changes with every new file. */
+  async inode(): Promise<string> {
+    return String((await stat(this.path, { bigint: true })).ino);
+  }
+
   pathOf(name: string): string {
     return join(this.path, name);
   }

@@ -24,22 +24,22 @@ export function fileSource(options: FileSourceOptions): Source<string, unknown, 
     encoding: { expects: "'utf8' or 'latin1'", accepts: (value) => value === 'utf8' || value === 'latin1' },
     onDataLoss: { expects: "'stop' or 'skip'", accepts: (value) => value === 'stop' || value === 'skip' },
   });
-  return { kind: 'file', description: options.path, open: (context) => open(options, context) };
+  return { kind: 'file', description: options.path, local: true, open: (context) => open(options, context) };
 }
 
 async function open(
   { path, encoding = 'utf8', onDataLoss = 'stop' }: FileSourceOptions,
-  { logger, untilCaughtUp }: SourceContext,
+  { logger, untilCaughtUp, drives = true }: SourceContext,
 ): Promise<SourceConnection<string, Position, FileSplit>> {
   const directory = await translated(Directory.open(path));
-  if (!(await translated(directory.hasInput())))
+  if (drives && !(await translated(directory.hasInput())))
     logger.info(
       { path },
       `${path} has no file to read yet. Subdirectories, and hidden and temporary names, are ignored.`,
     );
   const reportLoss = lossReporter(onDataLoss, logger);
   const planner = new Planner(directory, reportLoss, logger, untilCaughtUp);
-  const reader = new SplitReader(directory, encoding, reportLoss);
+  const reader = new SplitReader(directory, encoding, reportLoss, drives);
   return {
     firstPosition: () => Promise.resolve({ files: [] }),
     plan: (position, limit) => translated(planner.plan(position, limit)),

@@ -57,8 +57,9 @@ export class Planner {
     // A line that was already being written at the start may never end, so it is not waited for.
     const isDone = (file: KnownFile): boolean =>
       goals.isMet(after(file)) || (unfinished.has(file) && goals.hasGrown(file));
+    const directory = splits.size === 0 ? undefined : await this.directory.inode();
     return {
-      splits: [...splits.values()],
+      splits: [...splits.values()].map((split) => ({ ...split, directory })),
       position: { files: [...inputs.map(after), ...missing] },
       records: Math.ceil(bytes / BYTES_PER_RECORD),
       caughtUp: inputs.every(isDone) && missing.every(({ offset, size }) => offset >= size),

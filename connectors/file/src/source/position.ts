@@ -32,4 +32,6 @@ export interface FileSplit {
   readonly end: number;
   /** Of the bytes before `end`. */
   readonly fingerprint: string;
+  /** The directory's inode, as the driver saw it. Older checkpoints have none. */
+  readonly directory?: string;
 }

@@ -1,5 +1,5 @@
 import type { RawRecord, RejectedRecord } from '@millrace/core';
-import { moved, translate } from '../errors.js';
+import { moved, notShared, translate } from '../errors.js';
 import type { ReportLoss } from './data-loss.js';
 import type { Encoding, LineFault } from './decode.js';
 import type { Directory } from './directory.js';
@@ -40,6 +40,7 @@ export class SplitReader {
     private readonly directory: Directory,
     private readonly encoding: Encoding,
     private readonly reportLoss: ReportLoss,
+    private readonly drives: boolean,
   ) {}
 
   async *read(split: FileSplit, reject?: Reject): AsyncIterable<string[]> {
@@ -48,6 +49,7 @@ export class SplitReader {
       // The first search can miss a file that is renamed during it.
       file = (await this.find(split)) ?? (await this.find(split));
       if (file !== undefined) return yield* this.recordsIn(file, split, reject);
+      if (!this.drives) await this.checkShared(split);
       const what = `Bytes ${split.start} to ${split.end} of ${this.directory.pathOf(split.name)} are part of an unfinished batch, but the file was removed or changed.`;
       this.reportLoss('FILE_LOST', what, 'Put it back as it was.');
     } catch (error) {
@@ -67,6 +69,14 @@ export class SplitReader {
     const { path = this.directory.pathOf(split.name), lines = [] } = (await this.numbered(split)) ?? {};
     const bytes = this.encoding === 'utf8' ? Buffer.from(record) : null;
     return { position: { path, line: lines[index] ?? null }, bytes };
+  }
+
+  /** A file that only this worker lacks is not lost, and must not be skipped. */
+  private async checkShared({ directory, name }: FileSplit): Promise<void> {
+    if (directory === undefined || directory === (await this.directory.inode())) return;
+    throw notShared(
+      `The driver has planned to read ${this.directory.pathOf(name)}, and this worker has another directory there`,
+    );
   }
 
   /** Reads the split again, once, and only for an error or a dead letter. */

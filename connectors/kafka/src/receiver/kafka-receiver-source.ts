@@ -35,6 +35,7 @@ export function kafkaReceiverSource<Key = string, Value = string>(
     kind: KIND,
     description: `${selection.description} on ${brokers.toSorted().join(', ')} in the group ${groupId}`,
     guarantee: 'at-least-once',
+    local: false,
   } as const;
   async function stored(receiver?: GroupReceiver): Promise<Source<Uint8Array>> {
     return (await loadSdk()).receiverSource<Uint8Array, Position>(

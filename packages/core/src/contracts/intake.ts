@@ -20,6 +20,8 @@ export interface IntakeContext {
   readonly untilCaughtUp: boolean;
   /** False if the pipeline has no checkpoint, so that `files` last only as long as the process. */
   readonly durable: boolean;
+  /** True in a cluster. Each change of members then closes the intake, and the next driver makes a new one. */
+  readonly inCluster?: boolean;
   readonly files: SourceFiles;
   /** Tells the context's listeners. */
   emit(event: 'receiverStarted' | 'receiverError' | 'receiverStopped', error?: Error): void;

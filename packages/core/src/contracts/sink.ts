@@ -29,6 +29,8 @@ export interface SinkContext {
   readonly logger: Logger;
   /** Aborts when the engine gives up on this connection. Stop waiting when it does. */
   readonly signal: AbortSignal;
+  /** False on the workers that only write. They open the sink after the driver has. */
+  readonly drives?: boolean;
   /** The pipeline's name, or its checkpoint's id if it has none. */
   readonly pipeline: string;
   /** This output's permanent key within the pipeline. */

@@ -28,6 +28,8 @@ export interface SourceContext {
   readonly signal: AbortSignal;
   /** True under `runUntilCaughtUp()`: report `caughtUp` once what you held at the first plan has been planned. */
   readonly untilCaughtUp: boolean;
+  /** False on the workers that only read. */
+  readonly drives?: boolean;
   /** In milliseconds. */
   readonly batchInterval?: number;
   /** What this source's `intake` gave. Only on the driver. */

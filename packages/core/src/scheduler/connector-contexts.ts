@@ -24,6 +24,7 @@ export function connectorContexts(
   { logger, interval }: Settings,
   store: CheckpointConnection,
   intakes: ReadonlyMap<number, Intake>,
+  drives: boolean,
 ): ConnectorContexts {
   const checkEpoch = async (): Promise<void> => checkpoint && store.remove(checkpoint.epoch, ABSENT_KEY);
   return {
@@ -31,6 +32,7 @@ export function connectorContexts(
       logger,
       signal,
       untilCaughtUp,
+      drives,
       batchInterval: interval,
       intake: intakes.get(index),
       files: sourceFiles(store, sources[index]!, NO_EPOCH),
@@ -38,6 +40,7 @@ export function connectorContexts(
     sink: (index, signal) => ({
       logger,
       signal,
+      drives,
       pipeline,
       output: outputs[index]!,
       checkpoint,

@@ -92,7 +92,8 @@ export class Driver implements Runner {
       throw failure;
     } finally {
       await this.intakes.close();
-      await this.team.dismiss((worker) => this.verdictFor(worker, failure));
+      const operators = this.journal?.state.operators.map(({ value }) => ({ value }));
+      await this.team.dismiss((worker) => this.verdictFor(worker, failure), operators && { operators });
     }
   }
 

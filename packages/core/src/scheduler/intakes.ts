@@ -37,6 +37,7 @@ export class Intakes {
         logger,
         untilCaughtUp,
         durable: store !== undefined,
+        inCluster: this.settings.cluster !== undefined,
         files: this.patient(index, sourceFiles(connection, id, journal.epoch)),
         emit: (event, error) => events.emit(event, { time: clock.now(), id, kind, error }),
       };

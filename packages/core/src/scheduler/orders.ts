@@ -1,5 +1,6 @@
 import { messageOf, MillraceError } from '../contracts/errors.js';
 import type { Assignment, Preparation } from './assignment.js';
+import type { Totals } from './shared-variables.js';
 
 // What the driver and the other workers say to each other, in plain JSON.
 
@@ -15,7 +16,9 @@ export type Request =
 /** What a member of a cluster does once it is dismissed: stop, look for a new term, or fail. */
 export type Verdict = 'finished' | 'regroup' | Failure;
 
-export type Order = (Request & { readonly id: number }) | { readonly type: 'dismiss'; readonly verdict: Verdict };
+export type Order =
+  | (Request & { readonly id: number })
+  | { readonly type: 'dismiss'; readonly verdict: Verdict; readonly totals?: Totals };
 
 export interface Answer {
   readonly id: number;

@@ -23,8 +23,11 @@ export async function serve(worker: Worker, signal: AbortSignal, hooks: ServeHoo
   try {
     for (;;) {
       const order = (await worker.exchange.receive(DRIVER, ORDERS, signal)).header as Order;
-      if (order.type === 'dismiss') return order.verdict;
       await interrupt();
+      if (order.type === 'dismiss') {
+        if (order.totals !== undefined) worker.restoreTotals(order.totals);
+        return order.verdict;
+      }
       task = new AbortController();
       running = answer(worker, order, task.signal, hooks);
     }

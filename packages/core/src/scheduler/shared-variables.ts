@@ -41,8 +41,13 @@ export async function useBroadcasts(
   }
 }
 
+/** What the last commit holds of the accumulators. */
+export interface Totals {
+  readonly operators: readonly Pick<StateView['operators'][number], 'value'>[];
+}
+
 /** Takes the accumulators back to the last commit. They come last among the journal's operators. */
-export function restoreAccumulators({ accumulators }: Graph, { operators }: StateView): void {
+export function restoreAccumulators({ accumulators }: Graph, { operators }: Totals): void {
   for (const [index, accumulator] of accumulators.entries())
     accumulator.restore(operators.at(index - accumulators.length)!.value);
 }

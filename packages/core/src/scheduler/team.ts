@@ -11,6 +11,7 @@ import {
   type Request,
   type Verdict,
 } from './orders.js';
+import type { Totals } from './shared-variables.js';
 import type { Worker } from './worker.js';
 
 /** A failure of one worker to get ready, which the others may not share. */
@@ -73,8 +74,8 @@ export class Team {
     for (const worker of this.others) exchange.receive(worker, LEAVING, signal).then(listener, () => undefined);
   }
 
-  async dismiss(verdictFor: (worker: number) => Verdict): Promise<void> {
-    for (const worker of this.others) void this.order(worker, { type: 'dismiss', verdict: verdictFor(worker) });
+  async dismiss(verdictFor: (worker: number) => Verdict, totals?: Totals): Promise<void> {
+    for (const worker of this.others) void this.order(worker, { type: 'dismiss', verdict: verdictFor(worker), totals });
     await this.local.close();
   }
 

@@ -1,5 +1,5 @@
 import type { CheckpointConnection } from '../contracts/checkpoint-store.js';
-import type { Exchange } from '../contracts/exchange.js';
+import { DRIVER, type Exchange } from '../contracts/exchange.js';
 import type { Intake } from '../contracts/intake.js';
 import { BlockKeeper } from '../data/block-keeper.js';
 import type { Graph } from '../dstream/graph.js';
@@ -14,7 +14,7 @@ import { LetterTally } from './letter-tally.js';
 import { OutputRunner } from './output-runner.js';
 import { RunningBatch } from './running-batch.js';
 import { storeOf, type Settings } from './settings.js';
-import { restoreAccumulators, useBroadcasts } from './shared-variables.js';
+import { restoreAccumulators, useBroadcasts, type Totals } from './shared-variables.js';
 import { WorkerState } from './worker-state.js';
 
 /** By graph, since it outlasts a worker: a member of a cluster makes a new one for each term. */
@@ -67,6 +67,7 @@ export class Worker {
       settings,
       await unlessAborted(this.checkpoint(), signal),
       intakes,
+      this.exchange.worker === DRIVER,
     );
     return (this.connections = await Connections.open(graph, contexts, settings.logger, signal));
   }
@@ -98,6 +99,11 @@ export class Worker {
       this.state.restore({ view, connection, where, signal, partitioner: ({ shuffle }) => partitioner(shuffle) }),
       signal,
     );
+  }
+
+  /** The next batch would bring these, but there is none after the last. */
+  restoreTotals(totals: Totals): void {
+    restoreAccumulators(this.graph, totals);
   }
 
   async run(assignment: Assignment, signal: AbortSignal): Promise<Report> {

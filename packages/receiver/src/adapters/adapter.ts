@@ -1,6 +1,6 @@
 import { checkOptions, MillraceError, type Json, type OptionRules, type Source } from '@millrace/core';
 import { asFailure, badArgument } from '../errors.js';
-import { aFunction, receiverOptionRules, type ReceiverOptions } from '../options.js';
+import { aBoolean, aFunction, receiverOptionRules, type ReceiverOptions } from '../options.js';
 import type { Receiver, ReceiverRun } from '../receiver.js';
 import { RECEIVER_RULES, receiverSource } from '../source.js';
 import { Feed } from './feed.js';
@@ -19,15 +19,16 @@ export interface AdapterOptions<T, Position = Json> extends ReceiverOptions {
   position?: (record: T, previous: Position | undefined) => Position;
   /** It has no natural end: if it does end the factory is called again, and `runUntilCaughtUp()` does not wait for that. */
   endless?: boolean;
+  /** Say false if the factory would give the same records on any machine. Otherwise a cluster refuses the source. */
+  local?: boolean;
 }
-
-export const aBoolean = { expects: 'true or false', accepts: (value: unknown): boolean => typeof value === 'boolean' };
 
 export const ADAPTER_RULES: OptionRules<AdapterOptions<unknown, unknown>> = {
   ...receiverOptionRules,
   description: RECEIVER_RULES.description,
   position: aFunction,
   endless: aBoolean,
+  local: aBoolean,
 };
 
 /** Takes in what is in hand, and lets go of the thing. */
@@ -52,7 +53,7 @@ export function adapterSource<Thing, T, Position>(
 ): Source<T> {
   const { owner, kind, expects } = adapter;
   checkOptions(owner, options, ADAPTER_RULES);
-  const { description, position, endless = false, ...receiverOptions } = options;
+  const { description, position, endless = false, local, ...receiverOptions } = options;
   const factory = typeof given === 'function' ? (given as AdapterFactory<Thing, Position>) : undefined;
   const checked = (thing: unknown): Thing => {
     if (adapter.accepts(thing)) return thing as Thing;
@@ -68,6 +69,7 @@ export function adapterSource<Thing, T, Position>(
   const receiver: Receiver<T, Position> = {
     kind,
     description,
+    local,
     guarantee: position === undefined ? 'at-most-once' : 'exactly-once',
     async onStart(run) {
       const { signal } = run;
@@ -89,7 +91,21 @@ export function adapterSource<Thing, T, Position>(
     },
     onStop: (run) => detachers.get(run)?.(),
   };
-  return receiverSource(receiver, receiverOptions);
+  const source = receiverSource(receiver, receiverOptions);
+  return factory === undefined ? outsideClusters(source, adapter) : source;
+}
+
+/** A change of members ends the run. A stream or a generator is then spent, an array begins again, and events go unheard. */
+function outsideClusters<T>(
+  source: Source<T>,
+  { owner, expects }: Pick<Adapter<unknown, T>, 'owner' | 'expects'>,
+): Source<T> {
+  const refusal = (): MillraceError =>
+    badArgument(
+      `${owner} got ${expects} itself, which a cluster could not go on reading after a change of members.`,
+      `Pass a function that takes { position } and returns ${expects} that goes on from there.`,
+    );
+  return { ...source, intake: (context) => (context.inCluster ? Promise.reject(refusal()) : source.intake!(context)) };
 }
 
 export function hasMethods(value: unknown, ...names: (string | symbol)[]): boolean {

@@ -2,8 +2,8 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { receiveMessageOnPort, type MessagePort } from 'node:worker_threads';
 import { checkOptions, type Json, type Source } from '@millrace/core';
 import { asFailure } from '../errors.js';
+import { aBoolean } from '../options.js';
 import {
-  aBoolean,
   ADAPTER_RULES,
   adapterSource,
   hasMethods,
