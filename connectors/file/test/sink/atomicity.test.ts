@@ -87,10 +87,11 @@ test.each([0, 1, 2])(
 test("an older epoch that wakes in the middle of a part does not write into its successor's", async () => {
   const { out, options } = place();
   const old = await writer(options);
-  await old.write(1, 0, ['old'], async () => {
+  const writing = old.write(1, 0, ['old'], async () => {
     await (await writer(options, epoch(2))).batch(1, [['a']], true);
     return ['old'];
   });
+  await expect(writing).rejects.toEqual(failure('FILE_IO'));
   await expect(old.finish(1, 1)).rejects.toEqual(failure('FILE_IO'));
   expect(visibleIn(out)).toEqual({ 'r-1': batchOf('a\n') });
 });
