@@ -15,6 +15,6 @@ export interface Job {
   checkpoint: string;
 }
 
-export function readJob(): Job {
-  return JSON.parse(process.env.BENCH_JOB!) as Job;
+export function readJob<Told = Job>(): Told {
+  return JSON.parse(process.env.BENCH_JOB!) as Told;
 }

@@ -2,7 +2,6 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import type { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
-import type { Job } from './job.js';
 
 export interface Measurement {
   seconds: number;
@@ -14,7 +13,7 @@ const REPORT_USAGE = `import { writeSync } from 'node:fs'; import { isMainThread
   if (isMainThread) process.on('exit', () => writeSync(3, JSON.stringify(process.resourceUsage())));`;
 
 /** Times a Node process from its launch to its exit, so start-up and warm-up count. */
-export async function measure(args: string[], job: Job): Promise<Measurement> {
+export async function measure(args: string[], job: object): Promise<Measurement> {
   const began = performance.now();
   const child = spawn(
     process.execPath,
@@ -38,4 +37,12 @@ export async function measure(args: string[], job: Job): Promise<Measurement> {
 export function median(values: number[]): number {
   const sorted = values.toSorted((a, b) => a - b);
   return (sorted[(sorted.length - 1) >> 1]! + sorted[sorted.length >> 1]!) / 2;
+}
+
+/** The median, then the range. */
+export function spread(values: number[], digits: number): string {
+  const [middle, least, most] = [median(values), Math.min(...values), Math.max(...values)].map((n) =>
+    n.toFixed(digits),
+  );
+  return `${middle} (${least}-${most})`;
 }
