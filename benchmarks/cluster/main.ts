@@ -1,4 +1,4 @@
-// `npm run bench:cluster [-- delay failover link traffic] [--members N --rounds N]`. The method is in docs/performance.md.
+// `npm run bench:cluster [-- delay failover link traffic] [--members N --rounds N]`. The method is in docs/scaling.md.
 import { availableParallelism, cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import { startKafka } from '../../integration-tests/services/kafka.js';

@@ -1,4 +1,4 @@
-// `npm run bench:threads [-- --lines N --rounds N --workers N]`. The method is in docs/performance.md.
+// `npm run bench:threads [-- --lines N --rounds N --workers N]`. The method is in docs/scaling.md.
 import { appendFileSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { availableParallelism, cpus, tmpdir } from 'node:os';
 import { join } from 'node:path';

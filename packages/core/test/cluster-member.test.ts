@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { memoryCheckpoint, MillraceError } from '@millrace/core';
 import { describe, expect, test } from 'vitest';
-import { seededRandom } from '../../../test-support/scratch.js';
+import { scratchDirectory, seededRandom } from '../../../test-support/scratch.js';
 import { RELEASE } from '../src/scheduler/fingerprint.js';
 import { ascending, emptyDatabase, ledgerSink, logSource, range } from './support/connectors.js';
 import { failureOf, outage, sum, testContext, tokenOf, virtualClock } from './support/contexts.js';
@@ -227,6 +227,11 @@ test('frames grow with the workers, not with their square, beyond the partitions
     return mean;
   };
   expect((await framesPerBatch(40)) - (await framesPerBatch(20))).toBeLessThan(20 * 6);
+});
+
+test('a cluster warns of a checkpoint that is a directory', async () => {
+  const [inDirectory, shared] = [await team({ checkpoint: scratchDirectory() }).join(), await team().join()];
+  expect([inDirectory, shared].map(({ lines }) => lines.join().includes('is a directory'))).toEqual([true, false]);
 });
 
 describe('a cluster refuses', () => {

@@ -1,3 +1,4 @@
+import { isDirectoryCheckpoint } from '../checkpoint/directory-store.js';
 import type { Outline } from '../checkpoint/resume.js';
 import { MillraceError } from '../contracts/errors.js';
 import { kindOf, type Graph } from '../dstream/graph.js';
@@ -32,7 +33,7 @@ export function checkProgram(graph: Graph, settings: Settings): void {
   }
 }
 
-function checkForCluster(graph: Graph, { name, acknowledged }: Settings): void {
+function checkForCluster(graph: Graph, { name, acknowledged, store, logger }: Settings): void {
   if (name === undefined) {
     throw new MillraceError(
       'NAME_REQUIRED',
@@ -40,6 +41,12 @@ function checkForCluster(graph: Graph, { name, acknowledged }: Settings): void {
       {
         fix: "Add name: 'something-permanent' to the options.",
       },
+    );
+  }
+  if (store !== undefined && isDirectoryCheckpoint(store)) {
+    logger.warn(
+      {},
+      `The checkpoint ${store.description} is a directory, so no member on another machine can join or take over. Give a kafka:// or postgres:// one, or none.`,
     );
   }
   const sources = graph.sourcesRead().map((index) => graph.sources[index]!.source);
