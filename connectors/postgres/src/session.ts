@@ -2,6 +2,7 @@ import type { Socket } from 'node:net';
 import { finished } from 'node:stream/promises';
 import pg from 'pg';
 import { from as copyFrom } from 'pg-copy-streams';
+import { binaryRow } from './binary-row.js';
 import { tlsFailed, translate } from './errors.js';
 import type { Address } from './url.js';
 
@@ -60,6 +61,11 @@ export class Session {
   /** `sql` ends in a COPY FROM STDIN. */
   copy(sql: string, lines: readonly string[]): Promise<void> {
     return this.run(() => finished(this.client.query(copyFrom(sql)).end(`${lines.join('\n')}\n`)));
+  }
+
+  /** Gives the fields of a query's only row, as the server holds them. */
+  binaryRow(select: string): Promise<(Buffer | undefined)[]> {
+    return this.run(() => binaryRow(this.client, select));
   }
 
   /** The server rolls back an open transaction when the connection goes. */

@@ -2,16 +2,17 @@ import { randomUUID } from 'node:crypto';
 import { MillraceError, type CheckpointConnection } from '@millrace/core';
 import { LOCK_NOT_AVAILABLE, NOT_ALLOWED, sqlStateOf } from '../errors.js';
 import type { Session } from '../session.js';
-import { History, type Head, type Sighting, type Writer } from './history.js';
+import { History, type Sighting, type Writer } from './history.js';
 import type { Line } from './line.js';
 import { statementsFor, type Statements } from './statements.js';
-import { createTables, grantFor, type Tables } from './tables.js';
+import { createTables, FORMAT, grantFor, type Tables } from './tables.js';
 
 const MAX_VALUE_BYTES = 512 * 1024 * 1024;
 const TABLE_MISSING = '42P01';
 const NOT_SERIALIZABLE = '40001';
 /** Waits of a second each for a lock, and conflicts where the server's default isolation is above read committed. */
 const MOST_TRIES: Readonly<Record<string, number>> = { [LOCK_NOT_AVAILABLE]: 5, [NOT_SERIALIZABLE]: 50 };
+const NOTHING: Sighting = { readOnly: false, head: null, serial: null };
 
 /** One pipeline's checkpoint. `statementsFor` tells how it is fenced. */
 export class PostgresCheckpoint implements CheckpointConnection {
@@ -31,27 +32,39 @@ export class PostgresCheckpoint implements CheckpointConnection {
   claim(): Promise<number> {
     const { sql, history } = this;
     return this.run(async (session) => {
-      if ((await this.look(session)) === undefined) await createTables(session, this.tables);
-      for (;;) {
+      await this.lookOrFail(session, sql.look).catch(async (error: unknown) => {
+        if (sqlStateOf(error) !== TABLE_MISSING) throw error;
+        history.see(NOTHING);
+        await createTables(session, this.tables);
         await this.lookOrFail(session, sql.look);
-        const [head] = await (history.head === undefined
-          ? this.send<Head>(session, sql.begin, [randomUUID()])
-          : this.send<Head>(session, sql.advance, [randomUUID(), history.head.claim]));
-        if (head === undefined) continue;
-        history.head = head;
-        await this.send(session, sql.dismiss, [head.epoch, head.id]);
-        return Number(head.epoch);
+      });
+      for (;;) {
+        const [before, claim] = [history.head, randomUUID()];
+        const won = await (before === undefined
+          ? this.send(session, sql.begin, [claim])
+          : this.send(session, sql.advance, [claim, before.claim]));
+        if (won.length > 0) {
+          const head = (history.head = {
+            format: FORMAT,
+            id: before?.id ?? claim,
+            epoch: (before?.epoch ?? 0) + 1,
+            claim,
+          });
+          await this.send(session, sql.dismiss, [head.epoch, head.id]);
+          return head.epoch;
+        }
+        await this.lookOrFail(session, sql.look);
       }
     });
   }
 
-  async read(key: string): Promise<Uint8Array | undefined> {
-    const slices = (await this.run((session) => this.look(session, this.sql.read, key))) ?? [];
-    return slices.length === 0 ? undefined : Buffer.concat(slices.map((slice) => Buffer.from(slice, 'hex')));
+  read(key: string): Promise<Uint8Array | undefined> {
+    return this.run((session) => this.look(session, (writer) => this.sql.read(writer, key)));
   }
 
   async list(): Promise<string[]> {
-    return (await this.run((session) => this.look(session, this.sql.list))) ?? [];
+    const keys = await this.run((session) => this.look(session, this.sql.list));
+    return JSON.parse(keys?.toString() ?? '[]') as string[];
   }
 
   async write(epoch: number, key: string, bytes: Uint8Array): Promise<void> {
@@ -95,30 +108,35 @@ export class PostgresCheckpoint implements CheckpointConnection {
     const { history } = this;
     if (history.writer?.epoch === epoch) return history.writer;
     await this.look(session);
-    if (history.head?.epoch !== String(epoch)) return undefined;
+    if (history.head?.epoch !== epoch) return undefined;
     const id = randomUUID();
     if ((await this.send(session, this.sql.enrol, [id, history.head.claim])).length === 0) return undefined;
     return (history.writer = { id, epoch, sent: 0, confirmed: 0 });
   }
 
-  /** Undefined if the tables are missing. */
-  private async look(session: Session, sql = this.sql.look, ...parameters: string[]): Promise<string[] | undefined> {
-    const items = await this.lookOrFail(session, sql, ...parameters).catch(ignoring(TABLE_MISSING));
-    if (items === undefined) this.history.see(undefined);
-    return items;
+  /** Missing tables are an empty checkpoint. */
+  private look(session: Session, query = this.sql.look): Promise<Buffer | undefined> {
+    return this.lookOrFail(session, query).catch((error: unknown) => {
+      if (sqlStateOf(error) !== TABLE_MISSING) throw error;
+      return void this.history.see(NOTHING);
+    });
   }
 
-  private async lookOrFail(session: Session, sql: string, ...parameters: string[]): Promise<string[]> {
-    const rows = await this.send<Sighting>(session, sql, [this.history.writer?.id, ...parameters]);
-    this.history.see(rows[0]);
-    return rows.flatMap(({ item }) => item ?? []);
+  private async lookOrFail(session: Session, query: Statements['look']): Promise<Buffer | undefined> {
+    const [sighting, item] = await this.persisting(session, () => session.binaryRow(query(this.history.writer?.id)));
+    this.history.see(JSON.parse(sighting!.toString()) as Sighting);
+    return item;
+  }
+
+  private send<Row>(session: Session, sql: string, parameters: unknown[]): Promise<Row[]> {
+    return this.persisting(session, () => session.query<Row>(sql, parameters));
   }
 
   /** A statement that lost to another has been rolled back, so it can be sent again. */
-  private async send<Row>(session: Session, sql: string, parameters: unknown[]): Promise<Row[]> {
+  private async persisting<T>(session: Session, statement: () => Promise<T>): Promise<T> {
     for (let tries = 1; ; tries++) {
       try {
-        return await session.query<Row>(sql, parameters);
+        return await statement();
       } catch (error) {
         const state = sqlStateOf(error) ?? '';
         if (tries >= (MOST_TRIES[state] ?? 1)) throw error;

@@ -2,10 +2,19 @@ import { MillraceError } from '@millrace/core';
 import { FORMAT } from './tables.js';
 
 /** A checkpoint's row. `id` lasts as long as the checkpoint, and `claim` as long as the epoch. */
-export type Head = Readonly<Record<'id' | 'epoch' | 'claim', string>>;
+export interface Head {
+  readonly format: number;
+  readonly id: string;
+  readonly epoch: number;
+  readonly claim: string;
+}
 
-/** What a look finds: the head, or nulls, and the serial in this connection's row among the writers. */
-export type Sighting = Readonly<Record<keyof Head | 'readOnly' | 'format' | 'serial' | 'item', string | null>>;
+/** How the checkpoint stands. `serial` is from this connection's row among the writers. */
+export interface Sighting {
+  readonly readOnly: boolean;
+  readonly head: Head | null;
+  readonly serial: number | null;
+}
 
 export interface Writer {
   readonly id: string;
@@ -22,33 +31,33 @@ export class History {
 
   constructor(private readonly description: string) {}
 
-  /** Throws unless `found` can follow from what came before. Undefined stands for tables that are missing. */
-  see(found: Sighting | undefined): void {
-    if (found?.readOnly === 'on') {
+  /** Throws unless `found` can follow from what came before. */
+  see({ readOnly, head: found, serial }: Sighting): void {
+    if (readOnly) {
       const fix = 'Unless a failover is under way, point the url at the primary.';
       const what = `The checkpoint ${this.description} is on a standby, or in a read-only database.`;
       throw new MillraceError('POSTGRES_UNAVAILABLE', what, { fix, retryable: true });
     }
-    if (found === undefined || found.id === null) {
+    if (found === null) {
       if (this.head !== undefined) throw this.missing('was deleted');
       return;
     }
-    if (Number(found.format) !== FORMAT) {
+    if (found.format !== FORMAT) {
       const what = `The checkpoint ${this.description} has the table format ${found.format}, and this version reads ${FORMAT}.`;
       throw new MillraceError('CHECKPOINT_TOO_NEW', what, { fix: 'Upgrade @millrace/postgres.' });
     }
-    const { id, epoch, claim } = found as Head;
+    const { id, epoch, claim } = found;
     const { head, writer } = this;
     if (head !== undefined && id !== head.id) throw this.missing('was replaced');
-    const lostClaim = head !== undefined && Number(epoch) <= Number(head.epoch) && claim !== head.claim;
-    const lostChange = writer?.epoch === Number(epoch) && Number(found.serial ?? -1) < writer.confirmed;
+    const lostClaim = head !== undefined && epoch <= head.epoch && claim !== head.claim;
+    const lostChange = writer?.epoch === epoch && (serial ?? -1) < writer.confirmed;
     if (lostClaim || lostChange) throw this.missing('went back to an earlier state');
-    this.head = { id, epoch, claim };
+    this.head = found;
   }
 
   /** Why a change under `epoch` was refused, after a look that found nothing amiss. */
   refusal(epoch: number): MillraceError {
-    if (epoch >= Number(this.head?.epoch ?? -Infinity)) return this.missing('was deleted or replaced');
+    if (epoch >= (this.head?.epoch ?? -Infinity)) return this.missing('was deleted or replaced');
     const what = `Another process has opened the checkpoint ${this.description}, so this process has stopped.`;
     return new MillraceError('FENCED', what, {
       fix: 'Nothing is lost: the checkpoint now belongs to the newer process. Run one process for each name.',

@@ -2,12 +2,14 @@ import { createHash } from 'node:crypto';
 import { literal } from '../session.js';
 import { FORMAT, type Tables } from './tables.js';
 
-/** Values are read as hexadecimal text, and a string cannot hold the largest. */
-const SLICE_BYTES = 1024 * 1024;
-
-export type Statements = Readonly<
-  Record<'look' | 'list' | 'read' | 'begin' | 'advance' | 'dismiss' | 'enrol' | 'write' | 'remove' | 'evict', string>
->;
+export interface Statements extends Readonly<
+  Record<'begin' | 'advance' | 'dismiss' | 'enrol' | 'write' | 'remove' | 'evict', string>
+> {
+  /** These give one row: a `Sighting` as JSON, and what was asked for, if anything. */
+  readonly look: (writer: string | undefined) => string;
+  readonly list: (writer: string | undefined) => string;
+  readonly read: (writer: string | undefined, key: string) => string;
+}
 
 /**
  * Each statement is a transaction of its own, and leaves nothing in the session, as a pooler needs.
@@ -26,11 +28,12 @@ export function statementsFor({ checkpoints, writers, blobs }: Tables, name: str
     set_config('lock_timeout', '1s', true),
     CASE current_setting('synchronous_commit') WHEN 'off' THEN set_config('synchronous_commit', 'on', true) END) <> '')`;
 
-  // $1: the writer, if any. Every row tells how the checkpoint stands, and there is always one.
-  const looking = (item: string, join = ''): string => `
-    SELECT current_setting('transaction_read_only') AS "readOnly", head.format, head.id, head.epoch, head.claim,
-      (SELECT serial FROM ${writers} WHERE ${own} AND writer = $1), ${item} AS item
-    FROM (SELECT) AS always LEFT JOIN ${checkpoints} AS head ON head.${own} ${join}`;
+  const looking = (writer: string | undefined, item: string): string => `
+    SELECT json_build_object(
+        'readOnly', current_setting('transaction_read_only')::boolean,
+        'head', (SELECT to_json(head) FROM ${checkpoints} AS head WHERE ${own}),
+        'serial', (SELECT serial FROM ${writers} WHERE ${own} AND writer = ${writer === undefined ? 'NULL' : literal(writer)})),
+      (SELECT ${item})`;
 
   // $1: the writer; $2: its last serial that was confirmed; $3: this change's. A change that was overtaken finds a later
   // serial, and one that follows a rollback finds an earlier.
@@ -41,24 +44,21 @@ export function statementsFor({ checkpoints, writers, blobs }: Tables, name: str
     RETURNING writer, serial)`;
 
   return {
-    look: looking(`(SELECT NULL FROM ${blobs} LIMIT 0)`),
-    list: looking('blob.key', `LEFT JOIN ${blobs} AS blob ON blob.${own}`),
-    read: looking(
-      `encode(substring(blob.value FROM start FOR ${SLICE_BYTES}), 'hex')`,
-      `LEFT JOIN ${blobs} AS blob ON blob.${own} AND blob.key = $2
-       LEFT JOIN generate_series(1, greatest(length(blob.value), 1), ${SLICE_BYTES}) AS start ON true ORDER BY start`,
-    ),
+    // It names every table, and so fails if one is missing.
+    look: (writer) => looking(writer, `value FROM ${blobs} LIMIT 0`),
+    list: (writer) => looking(writer, `json_agg(key) FROM ${blobs} WHERE ${own}`),
+    read: (writer, key) => looking(writer, `value FROM ${blobs} WHERE ${own} AND key = ${literal(key)}`),
 
     begin: `INSERT INTO ${checkpoints} (pipeline, format, id, epoch, claim)
-      SELECT ${pipeline}, ${FORMAT}, $1, 1, $1 WHERE ${configured} ON CONFLICT DO NOTHING RETURNING id, epoch, claim`,
+      SELECT ${pipeline}, ${FORMAT}, $1, 1, $1 WHERE ${configured} ON CONFLICT DO NOTHING RETURNING 1`,
     // $2: the claim that it follows, so that one which arrives late does nothing.
     advance: `UPDATE ${checkpoints} SET epoch = epoch + 1, claim = $1
-      WHERE ${configured} AND ${own} AND claim = $2 RETURNING id, epoch, claim`,
+      WHERE ${configured} AND ${own} AND claim = $2 RETURNING 1`,
     dismiss: `DELETE FROM ${writers} WHERE ${configured} AND ${own} AND epoch < $1
       AND EXISTS (SELECT FROM ${checkpoints} WHERE ${own} AND id = $2)`,
     enrol: `INSERT INTO ${writers} (pipeline, writer, epoch, serial)
       SELECT pipeline, $1, epoch, 0 FROM ${checkpoints} WHERE ${configured} AND ${own} AND claim = $2 FOR SHARE
-      RETURNING writer`,
+      RETURNING 1`,
 
     // Another writer's value is replaced only by naming it in $6, which a write that was sent before it cannot do.
     write: `WITH ${turn}, stored AS (
