@@ -1,4 +1,6 @@
+import { StreamingContext } from '@millrace/core';
 import { expect, test, type TestContext } from 'vitest';
+import { recordingLogger } from '../../test-support/scratch.js';
 import { checkpointSchema } from './checkpoints.js';
 import { faultyProxy } from './faulty-proxy.js';
 import { eventually, failureOf, range } from './pipeline.js';
@@ -32,7 +34,7 @@ const patiently = <T>(call: () => Promise<T>): Promise<T> =>
   call().catch((error) => (error.retryable ? patiently(call) : Promise.reject(error)));
 
 test.concurrent.for(['cut', 'lose reply', 'stall'])('the same connection heals after a %s', async (fault, context) => {
-  const { connection, epoch } = await troubled(context, fault, 'second');
+  const { connection, epoch } = await troubled(context, fault, 'second', fault === 'stall' ? '500ms' : '1m');
   const calls = [connection.put(epoch, 'a', 'second'), ...range(20).map(() => connection.list())];
   expect(await Promise.all(calls.map(failureOf))).toMatchObject(calls.map(() => UNREACHABLE));
   const found = fault === 'lose reply' ? 'second' : 'first';
@@ -56,8 +58,8 @@ test.concurrent.for([
 });
 
 test.concurrent('a claim that was given up does not fence the next', async (context) => {
-  const { connection, arrives } = await troubled(context, 'stall', 'epoch + 1');
-  expect(await failureOf(connection.claim())).toMatchObject(UNREACHABLE);
+  const { connection, proxy, arrives } = await troubled(context, 'stall', 'epoch + 1');
+  while (!proxy.triggered) expect(await failureOf(connection.claim())).toMatchObject(UNREACHABLE);
   const epoch = await patiently(() => connection.claim());
   await arrives();
   await expect(patiently(() => connection.put(epoch, 'a', 'second'))).resolves.toBeUndefined();
@@ -134,4 +136,20 @@ test.concurrent('so is one that lost a single write, however much others have wr
   await sql(RESTORE);
   for (const n of range(5)) await driver.put(epoch, 'a', `${n}`);
   expect((await failureOf(worker.put(epoch, 'c', ''))).code).toBe('CHECKPOINT_MISSING');
+});
+
+test.concurrent('a pipeline sits out a lost reply, and stops when its checkpoint is deleted', async (context) => {
+  const { url, store, sql } = await checkpointSchema(context);
+  const [proxy, logger] = [await faultyProxy(url, 'lose reply', '"plan"', context), recordingLogger()];
+  const ssc = new StreamingContext({ name: 'test', batchInterval: 5, checkpoint: store({ url: proxy.url }), logger });
+  context.onTestFinished(() => ssc.stop({ graceful: false }).catch(() => undefined));
+  const seen: number[] = [];
+  ssc.queueStream([[1], [2], [3]]).foreachRDD(async (rdd) => {
+    seen.push(...(await rdd.collect()));
+    if (seen.length === 3) await sql(DELETE);
+  });
+  await ssc.start();
+  expect((await failureOf(ssc.awaitTermination())).code).toBe('CHECKPOINT_MISSING');
+  expect(seen).toEqual([1, 2, 3]);
+  expect(logger.lines).toContainEqual(expect.stringContaining('warn POSTGRES_UNREACHABLE'));
 });

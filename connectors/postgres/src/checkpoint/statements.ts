@@ -15,8 +15,8 @@ export interface Statements extends Readonly<
  * Each statement is a transaction of its own, and leaves nothing in the session, as a pooler needs.
  *
  * A connection enrols as a writer under an epoch, and each of its changes updates that row. A claim advances the epoch,
- * which closes enrolment, and then deletes the earlier writers, which waits for any change in progress. So members never
- * wait for each other's commits, and cannot starve a claim as sharers of one lock could.
+ * which stops changes that begin later, and then deletes the earlier writers, which waits for those in progress. So members
+ * never wait for each other's commits, and cannot starve a claim as sharers of one lock could.
  */
 export function statementsFor({ checkpoints, writers, blobs }: Tables, name: string): Statements {
   const pipeline = literal(name);
@@ -57,7 +57,7 @@ export function statementsFor({ checkpoints, writers, blobs }: Tables, name: str
     dismiss: `DELETE FROM ${writers} WHERE ${configured} AND ${own} AND epoch < $1
       AND EXISTS (SELECT FROM ${checkpoints} WHERE ${own} AND id = $2)`,
     enrol: `INSERT INTO ${writers} (pipeline, writer, epoch, serial)
-      SELECT pipeline, $1, epoch, 0 FROM ${checkpoints} WHERE ${configured} AND ${own} AND claim = $2 FOR SHARE
+      SELECT pipeline, $1, epoch, 0 FROM ${checkpoints} WHERE ${configured} AND ${own} AND claim = $2 FOR KEY SHARE
       RETURNING 1`,
 
     // Another writer's value is replaced only by naming it in $6, which a write that was sent before it cannot do.
