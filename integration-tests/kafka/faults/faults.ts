@@ -116,12 +116,9 @@ const ALL_FAULTS: readonly Fault[] = [
 ];
 
 /** The usual faults, or so many rounds of all of them, in an order that the stage's seed fixes. */
-export function chooseFaults({ below }: Stage, longRounds: number) {
+export function chooseFaults({ shuffled }: Stage, longRounds: number) {
   const rounds = longRounds === 0 ? [USUAL_FAULTS] : Array.from({ length: longRounds }, () => ALL_FAULTS);
-  return rounds.flatMap((round) => {
-    const left = [...round];
-    return round.map(() => left.splice(below(left.length), 1)[0]!);
-  });
+  return rounds.flatMap(shuffled);
 }
 
 /** Waits for the fault's moment, does its harm, and waits until the output has caught up again. */

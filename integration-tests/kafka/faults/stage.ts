@@ -1,8 +1,9 @@
 import { join } from 'node:path';
-import { scratchDirectory, seededRandom } from '../../../test-support/scratch.js';
+import { scratchDirectory } from '../../../test-support/scratch.js';
 import { millrace } from '../../support/processes.js';
 import type { Cluster } from '../support/cluster.js';
 import type { Moment } from '../support/proxy-traps.js';
+import { chanceOf } from './chance.js';
 import { waitFor } from './patience.js';
 import { startWitness } from './witness.js';
 
@@ -13,7 +14,6 @@ export async function setStage(cluster: Cluster, seed: number) {
   const [input, output] = [await cluster.createTopic('input'), await cluster.createTopic('output')];
   const witness = await startWitness(cluster.direct, input, output);
   const directory = scratchDirectory();
-  const random = seededRandom(seed);
   const runs: ReturnType<typeof start>[] = [];
 
   function start() {
@@ -61,8 +61,7 @@ export async function setStage(cluster: Cluster, seed: number) {
     runs,
     until,
     hold,
-    /** A whole number from 0 up to, but not including, the bound. */
-    below: (bound: number) => Math.floor(random() * bound),
+    ...chanceOf(seed),
     /** The newest process, which from now on may end. */
     doom: () => Object.assign(runs.at(-1)!, { doomed: true }),
     startAnother: () => void runs.push(start()),

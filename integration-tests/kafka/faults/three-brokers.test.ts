@@ -1,18 +1,15 @@
 import { kafkaReceiverSource, kafkaSource } from '@millrace/kafka';
-import { afterAll, beforeAll, expect, onTestFailed, onTestFinished, test, vi } from 'vitest';
+import { afterAll, beforeAll, describe, expect, onTestFailed, onTestFinished, test, vi } from 'vitest';
+import { testMembers } from '../../cluster/acceptance.js';
 import { type Cluster, NODES, startCluster } from '../support/cluster.js';
 import { opened, PATIENTLY } from '../support/pipelines.js';
 import { chooseFaults, inflict } from './faults.js';
 import { waitFor } from './patience.js';
 import { firstFlaw, readerOf } from './readers.js';
 import { setStage } from './stage.js';
+import { LONG_ROUNDS, SEED } from './variables.js';
 import { startWitness } from './witness.js';
 
-const SEED = Number(process.env.MILLRACE_TEST_FAULT_SEED || 2026);
-const LONG_ROUNDS = Number(process.env.MILLRACE_TEST_FAULT_ROUNDS || 0);
-if (![SEED, LONG_ROUNDS].every((number) => Number.isInteger(number) && number >= 0)) {
-  throw new Error('MILLRACE_TEST_FAULT_SEED and MILLRACE_TEST_FAULT_ROUNDS must be whole numbers.');
-}
 vi.setConfig({ testTimeout: 900_000 + LONG_ROUNDS * 1_800_000 });
 
 const LOSS = /KAFKA_(OFFSETS_LOST|LOG_TRUNCATED|TOPIC_REPLACED)/;
@@ -53,6 +50,8 @@ test(`Kafka to Kafka stays exact through kills, pauses, dead brokers and lost fr
   expect(log).not.toMatch(LOSS);
   console.log(`${begun.length} faults, ${runs.length} processes, ${seen} records exact, ${written - seen} aborted.`);
 });
+
+describe('a cluster of members', () => testMembers(() => cluster));
 
 test('both sources, and the offsets of groups, outlive a broker that leads and coordinates', async () => {
   await cluster.whole();

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import kafkajs, { type Admin } from 'kafkajs';
+import kafkajs, { type Admin, type PartitionMetadata } from 'kafkajs';
 import { expect } from 'vitest';
 import { type NativeBroker, startBroker } from '../../services/kafka-broker.js';
 import { SHORT_LIVED } from '../../services/kafka-jvm.js';
@@ -15,6 +15,8 @@ import { startProxy } from './proxy.js';
 /** The brokers' ids. */
 export const NODES = [0, 1, 2];
 const PATIENTLY = { timeout: 120_000, interval: 250 };
+
+const lags = ({ isr }: PartitionMetadata) => isr.length < NODES.length;
 
 export type Cluster = Awaited<ReturnType<typeof startCluster>>;
 
@@ -61,10 +63,8 @@ export async function startCluster() {
   }
   const partitionsOf = async (topics?: string[]) =>
     (await withAdmin((admin) => admin.fetchTopicMetadata(topics && { topics }))).topics.flatMap((it) => it.partitions);
-  const allInSync = () =>
-    expect
-      .poll(async () => (await partitionsOf()).filter(({ isr }) => isr.length < NODES.length), PATIENTLY)
-      .toEqual([]);
+  const untilNone = (isAmiss: (partition: PartitionMetadata) => boolean) =>
+    expect.poll(async () => (await partitionsOf()).filter(isAmiss), PATIENTLY).toEqual([]);
 
   let restarted: Promise<unknown> = Promise.resolve();
   return {
@@ -107,6 +107,8 @@ export async function startCluster() {
       restarted.catch(() => undefined);
     },
     /** Resolves once every replica is in sync, so that any one broker may die. */
-    whole: () => restarted.then(allInSync),
+    whole: () => restarted.then(() => untilNone(lags)),
+    /** Resolves once, besides, no leader is about to move. */
+    settled: () => restarted.then(() => untilNone((it) => lags(it) || it.leader !== it.replicas[0])),
   };
 }
