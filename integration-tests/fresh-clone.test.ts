@@ -69,12 +69,13 @@ describe('an install outside the checkout', () => {
     ],
     // npm packs the root package to install it from git, so this covers its tarball too.
     ['a git URL', () => `git+file://${clone}`, rootNames],
-  ])('from %s has types and runs the Kafka example', SLOW, async (_, what, rename) => {
+  ])('from %s has types and runs the Kafka example, also in a cluster', SLOW, async (_, what, rename) => {
     const project = scratchDirectory();
     await shell(project, `npm init -y; npm install ${what()}`);
 
     const [topic, database] = [await scratchTopic(), await scratchDatabase()];
-    writeFileSync(join(project, 'spend.ts'), rename(read('examples/spend.ts').replace("'orders'", `'${topic}'`)));
+    const example = rename(read('examples/spend.ts').replace("'orders'", `'${topic}'`));
+    writeFileSync(join(project, 'spend.ts'), example);
     writeFileSync(join(project, 'types.ts'), rename(read('integration-tests/support/inferred-types.ts')));
     const tsc = join(REPOSITORY, 'node_modules/typescript/bin/tsc');
     await shell(
@@ -89,13 +90,30 @@ describe('an install outside the checkout', () => {
     const env = { KAFKA_BROKERS: inject('kafkaBrokers').join(), DATABASE_URL: database.url };
     await shell(project, 'npx --no millrace run spend.ts --until-caught-up', env);
     expect(await database.sql('SELECT * FROM spend')).toEqual([{ customer: 'ada', cents: '3' }]);
+
+    // These options load files that nothing imports. Under another name, the orders count once more.
+    writeFileSync(join(project, 'shared.ts'), example.replace("name: 'spend'", `name: '${topic}'`));
+    const options = '--workers 2 --cluster "$KAFKA_BROKERS" --checkpoint "$DATABASE_URL"';
+    const log = await shell(project, `npx --no millrace run shared.ts --until-caught-up ${options} 2>&1`, env);
+    expect(log).toMatch(/with 2 workers in all, on kafka:/);
+    expect(await database.sql('SELECT * FROM spend')).toEqual([{ customer: 'ada', cents: '6' }]);
+    expect(await database.sql('SELECT pipeline FROM millrace_checkpoints')).toEqual([{ pipeline: topic }]);
   });
 
   test("of one connector brings no other's client library, and core's example runs", SLOW, async () => {
     const project = scratchDirectory();
     await shell(project, `npm init -y; npm install ${clone}/millrace-{core,file}-*.tgz`);
-    expect(['kafkajs', 'pg', 'tsx'].filter((name) => existsSync(join(project, 'node_modules', name)))).toEqual([]);
+    const unwanted = ['kafkajs', 'pg', 'tsx', '@millrace/kafka', '@millrace/postgres'];
+    expect(unwanted.filter((name) => existsSync(join(project, 'node_modules', name)))).toEqual([]);
     writeFileSync(join(project, 'app.mjs'), /```ts\n(.*?)```/s.exec(read('packages/core/README.md'))![1]);
     expect(await shell(project, 'node app.mjs')).toContain('(be,2)');
+
+    const lacking = `import { StreamingContext } from '@millrace/core';
+      const ssc = new StreamingContext({ name: 'app', batchInterval: '1s', checkpoint: process.env.DATABASE_URL });
+      ssc.queueStream([]).print();
+      await ssc.start().catch((error) => console.log(error.message));`;
+    writeFileSync(join(project, 'lacking.mjs'), lacking);
+    const env = { DATABASE_URL: inject('postgresUrl') };
+    expect(await shell(project, 'node lacking.mjs', env)).toMatch(/PACKAGE_MISSING: .*@millrace\/postgres/);
   });
 });

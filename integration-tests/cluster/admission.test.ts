@@ -16,6 +16,11 @@ const program = (topic: string, work = 'number') => `
       .reduceByKey((a, b) => a + b)
       .map(([number]) => { if (number === 666) throw new Error('the user has a bug'); return ${work}; })
       .foreachPartition((records) => records.forEach((number) => console.log(String(number))));
+
+    // Otherwise the first member might catch up before the last has started.
+    let waits = false;
+    ssc.on('clusterChanged', ({ workers }) => (waits = workers < 3 && process.argv.includes('--until-caught-up')));
+    ssc.queueStream([]).foreachRDD(() => new Promise((resolve) => setTimeout(resolve, waits ? 1500 : 0)));
   });`;
 
 type Run = ReturnType<typeof millrace>;
@@ -23,7 +28,7 @@ type Run = ReturnType<typeof millrace>;
 async function setUp() {
   const { topic, send } = await writableTopic();
   const directory = scratchProject({ 'app.js': program(topic), 'other.js': program(topic, '-number') });
-  const cluster = ['--cluster', inject('kafkaBrokers').join()];
+  const cluster = ['--cluster', inject('kafkaBrokers').join(), '--session-timeout', '6s'];
   const start = (file = 'app.js', ...flags: string[]) => millrace(directory, ['run', file, ...cluster, ...flags]);
   return { send, start };
 }
