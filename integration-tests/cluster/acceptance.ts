@@ -36,10 +36,6 @@ export function testMembers(brokers: () => Cluster) {
       await stage.tables.expectExact(count);
       const writers = [...(await stage.tables.writersSince(0)).keys()];
       expect(new Set(writers)).toEqual(new Set(stage.members.map(({ number }) => number)));
-      if (process.env.STORY)
-        console.log(
-          [...story, ...stage.members.map(({ number, output }) => `Member ${number}:\n${output.stderr}`)].join('\n'),
-        );
       console.log(
         `${faults.length} faults, ${writers.length} processes, ${stage.replays()} replays, ${count} records exact.`,
       );
