@@ -7,8 +7,9 @@ import { corrupt, isProducerLost, withOwnAdvice } from './errors.js';
 import { findTopic, makeTopic, type Topic } from './topic.js';
 
 /** Rivals for one transactional id fence each other, until chance parts them. */
-const TRIES_FOR_AN_ID = 8;
-const FIRST_PAUSE = 10;
+const TRIES_FOR_AN_ID = 12;
+const FIRST_PAUSE = 20;
+const LONGEST_PAUSE = 1000;
 
 interface Session {
   readonly link: Promise<Link>;
@@ -44,7 +45,7 @@ export class Access {
       } catch (error) {
         signal.throwIfAborted();
         if (isProducerLost(error) && idTries < TRIES_FOR_AN_ID) {
-          await sleep(Math.random() * FIRST_PAUSE * 2 ** idTries++);
+          await sleep(Math.random() * Math.min(FIRST_PAUSE * 2 ** idTries++, LONGEST_PAUSE));
           continue;
         }
         if (error instanceof Malformed) throw corrupt(this.name, error.message, error.cause);

@@ -34,20 +34,18 @@ export class BlobReader {
 
   /** Gives undefined unless the value is there, whole and unchanged. */
   async read(data: PartitionLog, entry: Entry): Promise<Uint8Array | undefined> {
-    const chunks: Buffer[] = [];
+    const value = Buffer.allocUnsafeSlow(entry.size);
     let [atHand, size] = [this.recent, 0];
     for (const [index, key] of chunkKeysOf(entry).entries()) {
       if (!atHand.has(key)) {
-        const wanted = Math.min(Math.max(0, entry.size - size) + FETCH_SLACK, FETCH_BYTES);
+        const wanted = Math.min(entry.size - size + FETCH_SLACK, FETCH_BYTES);
         atHand = this.recent = await chunksAt(data, BigInt(entry.offsets[index]!), wanted);
       }
       const chunk = atHand.get(key);
-      if (chunk === undefined) return undefined;
-      // A copy, or each chunk would keep a whole fetch alive.
-      chunks.push(Buffer.from(chunk));
+      if (chunk === undefined || size + chunk.length > entry.size) return undefined;
+      chunk.copy(value, size);
       size += chunk.length;
     }
-    const value = Buffer.concat(chunks);
     if (size === entry.size && crc32c(value) === entry.crc32c) return value;
     this.recent = new Map();
     return undefined;
@@ -57,7 +55,6 @@ export class BlobReader {
 async function chunksAt(data: PartitionLog, offset: bigint, maxBytes: number): Promise<Map<string, Buffer>> {
   const chunks = new Map<string, Buffer>();
   for (const batch of (await data.fetch(offset, maxBytes))?.batches ?? []) {
-    if (batch.control) continue;
     // A tombstone further on may belong to a transaction that never commits.
     for (const { key, value } of await expand(batch)) if (value !== null) chunks.set(String(key), value);
   }

@@ -1,16 +1,14 @@
 import { MillraceError, type CheckpointConnection } from '@millrace/core';
-import { hasCode } from '../sink/refusals.js';
 import type { Access } from './access.js';
 import { BlobReader } from './blobs.js';
 import { claimNext } from './claim.js';
 import { corrupt, missing, notYet } from './errors.js';
-import { decodeEntry, ENTRY } from './format.js';
+import { decodeEntry, ENTRY, LARGEST_VALUE } from './format.js';
 import { Groups } from './groups.js';
 import { IndexReader } from './index-reader.js';
 import type { Topic } from './topic.js';
 import { Writer } from './writer.js';
 
-const LARGEST_VALUE = 2 ** 30;
 /** These keep a transaction short, unless one value is larger. */
 const GROUP_BYTES = 32 * 1024 * 1024;
 const GROUP_CHANGES = 1000;
@@ -60,7 +58,8 @@ export class KafkaCheckpointConnection implements CheckpointConnection {
       const isSecondTry = line.offset === failedAt;
       const value = await this.access.use(async (found) => {
         const topic = this.existing(found);
-        if (isSecondTry) await this.checkLeader(topic);
+        // A deposed leader lacks the newest chunks, and that is no damage.
+        if (isSecondTry) await topic.data.probe();
         return this.blobs.read(topic.data, entry);
       });
       if (value !== undefined) return value;
@@ -99,13 +98,6 @@ export class KafkaCheckpointConnection implements CheckpointConnection {
   private existing(topic: Topic | undefined): Topic {
     if (topic === undefined) throw missing(this.access.name);
     return topic;
-  }
-
-  /** A deposed leader lacks the newest chunks, and that is no damage. */
-  private async checkLeader({ data }: Topic): Promise<void> {
-    await data.probe().catch((error: unknown) => {
-      if (!hasCode(error, 'KAFKA_NOT_ALLOWED')) throw error;
-    });
   }
 
   /** A commit reaches the two partitions at different times, so a value that is being replaced may be gone already. */

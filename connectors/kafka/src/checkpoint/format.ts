@@ -1,11 +1,14 @@
 import { MillraceError } from '@millrace/core';
 import { fieldOf } from '../option-rules.js';
 import { pipelinePrefix } from '../sink/transactional-ids.js';
+import { topicFor } from '../topic-names.js';
 import { corrupt } from './errors.js';
 
 // All of this is stored, or is in users' ACLs, so it never changes. docs/kafka-checkpoint.md describes it.
 
 const FORMAT = 1;
+
+export const LARGEST_VALUE = 2 ** 30;
 
 export const INDEX_PARTITION = 0;
 export const DATA_PARTITION = 1;
@@ -36,9 +39,8 @@ export interface Entry {
   readonly offsets: readonly string[];
 }
 
-/** Kafka takes '.' and '_' in a topic's name for the same, so the dot is spelled out. */
 export function topicOf(pipeline: string): string {
-  return `__millrace_checkpoint_${pipeline.replace(/[._]/g, (sign) => (sign === '.' ? '_-' : '__'))}`;
+  return topicFor('checkpoint', pipeline);
 }
 
 /** A sink's ids have one more colon, so no output's can be the same. */
@@ -70,6 +72,7 @@ type Test = (value: unknown) => boolean;
 
 const isText: Test = (value) => typeof value === 'string';
 const isCount: Test = (value) => Number.isSafeInteger(value) && (value as number) >= 0;
+const isSize: Test = (value) => isCount(value) && (value as number) <= LARGEST_VALUE;
 const areOffsets: Test = (value) =>
   Array.isArray(value) && value.every((own) => isText(own) && /^\d{1,18}$/.test(own as string));
 
@@ -78,7 +81,7 @@ export function decodeClaim(text: string, topic: string): Claim {
 }
 
 export function decodeEntry(text: string, topic: string, key: string): Entry {
-  return decode<Entry>(text, topic, ENTRY + key, { blob: isText, size: isCount, crc32c: isCount, offsets: areOffsets });
+  return decode<Entry>(text, topic, ENTRY + key, { blob: isText, size: isSize, crc32c: isCount, offsets: areOffsets });
 }
 
 function decode<T>(text: string, topic: string, key: string, tests: Record<keyof T, Test>): T {

@@ -1,15 +1,13 @@
 import type { RecordBatch } from '../log/record-batch.js';
-import { hasCode } from '../sink/refusals.js';
 import { corrupt, fenced, missing, notYet } from './errors.js';
 import { CLAIM_KEY, decodeClaim, ENTRY, type Claim } from './format.js';
+import { isAtEnd, readWhole } from './index-scan.js';
 import { IndexView } from './index-view.js';
-import { expand, type Page } from './partition-log.js';
+import { landmarkOf, recognise, type Landmark } from './landmark.js';
+import { expand } from './partition-log.js';
 import type { Topic } from './topic.js';
 
 const DECISION_WITHIN = 30_000;
-
-/** Enough of a batch to know it again. */
-type Landmark = Pick<RecordBatch, 'baseOffset' | 'lastOffset' | 'producerId' | 'baseTimestamp'>;
 
 /** Keeps a view of the index up to date, and notices a topic that is not the one that it has been reading. */
 export class IndexReader {
@@ -17,16 +15,12 @@ export class IndexReader {
   /** The newest, as of the last catching up. */
   claim: Claim | undefined;
   private last: Landmark | undefined;
+  private isRewritten = false;
   private turn: Promise<unknown> = Promise.resolve();
 
   /** Afterwards, the view has every change that had resolved anywhere when this was called. */
   async sync(topic: Topic): Promise<void> {
-    const end = await topic.index.probe().catch((error: unknown) => {
-      // A user who may only read has to take the leader's word.
-      if (hasCode(error, 'KAFKA_NOT_ALLOWED')) return 0n;
-      throw error;
-    });
-    await this.catchUp(topic, end);
+    await this.catchUp(topic, await topic.index.probe());
   }
 
   /** Reads to the end of the log, which is known to reach `least`. */
@@ -62,11 +56,15 @@ export class IndexReader {
     const { view, last } = this;
     if (last === undefined) return false;
     let page = await topic.index.fetch(last.baseOffset);
-    if (page === undefined || !isSame(page.batches[0], last)) return false;
-    for (let batches: readonly RecordBatch[] = page.batches.slice(1); ; { batches } = page) {
+    if (page === undefined) return false;
+    const [first, ...rest] = page.batches;
+    const found = recognise(first, last);
+    this.isRewritten ||= found === 'another';
+    if (found !== 'same') return false;
+    for (let batches: readonly RecordBatch[] = rest; ; { batches } = page) {
       for (const batch of batches) {
         if (!view.isWholeAndNext(batch)) return false;
-        view.add(batch, batch.control ? [] : await expand(batch));
+        view.add(batch, await expand(batch));
         this.last = landmarkOf(batch);
       }
       if (isAtEnd(topic, view, page, least)) return true;
@@ -76,14 +74,12 @@ export class IndexReader {
   }
 
   private async startOver(topic: Topic, least: bigint): Promise<void> {
-    let [earlier, fresh] = [new IndexView(), await scan(topic, least)];
-    while (!fresh.view.isConfirmedBy(earlier)) [earlier, fresh] = [fresh.view, await scan(topic, least)];
+    let fresh = await readWhole(topic, least);
+    // A deposed leader's log is short too, but it cannot take a probe.
+    if (fresh.view.position < this.view.position) fresh = await readWhole(topic, await topic.index.probe());
     const claim = this.claimIn(fresh.view, topic);
-    if (fresh.view.position < this.view.position || (claim?.epoch ?? 0) < (this.claim?.epoch ?? 0)) {
-      // A deposed leader's log is short too, but it cannot take a write.
-      if (least === 0n) return this.startOver(topic, await topic.index.probe());
+    if (this.isRewritten || fresh.view.position < this.view.position)
       throw claim === undefined ? missing(topic.name) : corrupt(topic.name, 'it has lost its newest records');
-    }
     ({ view: this.view, last: this.last } = fresh);
   }
 
@@ -94,30 +90,4 @@ export class IndexReader {
     if (this.claim !== undefined && claim?.id !== this.claim.id) throw missing(name);
     return claim;
   }
-}
-
-async function scan(topic: Topic, least: bigint): Promise<{ view: IndexView; last: Landmark | undefined }> {
-  const view = new IndexView();
-  for (let last: RecordBatch | undefined; ;) {
-    const page = await topic.index.fetch(view.position);
-    if (page === undefined && view.position === 0n) throw corrupt(topic.name, 'its oldest records were deleted');
-    if (page === undefined) throw notYet(topic.name, 'it has become shorter');
-    for (last of page.batches) view.add(last, last.control ? [] : await expand(last));
-    if (isAtEnd(topic, view, page, least)) return { view, last: last && landmarkOf(last) };
-  }
-}
-
-/** An end that was known earlier would not do: compaction may have dropped a record for one that lies beyond it. */
-function isAtEnd({ name }: Topic, { position }: IndexView, { batches, end }: Page, least: bigint): boolean {
-  if (position >= end && position >= least) return true;
-  if (batches.length === 0) throw notYet(name, `it gave nothing at offset ${position}, although the log goes on`);
-  return false;
-}
-
-function landmarkOf({ baseOffset, lastOffset, producerId, baseTimestamp }: RecordBatch): Landmark {
-  return { baseOffset, lastOffset, producerId, baseTimestamp };
-}
-
-function isSame(batch: RecordBatch | undefined, landmark: Landmark): boolean {
-  return Object.entries(landmark).every(([field, value]) => batch?.[field as keyof Landmark] === value);
 }

@@ -10,7 +10,7 @@ import type { Destination } from '../sink/destination.js';
 import type { Link } from '../sink/link.js';
 import type { Field } from '../sink/message.js';
 import { recordsOf, type Stored } from '../sink/open-transactions.js';
-import { notAllowed, refusal } from '../sink/refusals.js';
+import { hasCode, notAllowed, refusal } from '../sink/refusals.js';
 import type { Transaction } from '../sink/transaction.js';
 import { PROBE_KEY } from './format.js';
 
@@ -68,10 +68,17 @@ export class PartitionLog {
     return offsets;
   }
 
-  /** Where the log ends. Only a true leader can acknowledge a write, so no deposed or lagging one can understate it. */
+  /**
+   * Where the log ends. Only a true leader can acknowledge a write, so no deposed or lagging one can understate it. A user
+   * who may only read gets 0, and has to take the leader's word.
+   */
   async probe(): Promise<bigint> {
-    const [offset] = await this.append([[PROBE_KEY, null]]);
-    return offset! + 1n;
+    try {
+      return (await this.append([[PROBE_KEY, null]]))[0]! + 1n;
+    } catch (error) {
+      if (hasCode(error, 'KAFKA_NOT_ALLOWED')) return 0n;
+      throw error;
+    }
   }
 
   /** Reads uncommitted, and at the end of the log waits briefly for more. Gives undefined if it has no such offset. */
@@ -91,8 +98,8 @@ export class PartitionLog {
   }
 }
 
-/** A broker compresses what it is given if the topic's compression.type says so. */
+/** Its records, unless it ends a transaction. A broker compresses what it is given if the topic's compression.type says so. */
 export async function expand(batch: RecordBatch): Promise<Stored[]> {
-  if (batch.count === 0) return [];
+  if (batch.control || batch.count === 0) return [];
   return recordsOf(batch, batch.compression === 0 ? batch.payload : await decompress(batch));
 }
