@@ -2,6 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { ALL_FAULTS, Faults, faults } from './model/faults.js';
 import { ALL_FEATURES, featuresOf, graphOf, recipes } from './model/graphs.js';
+import { ALL_RESCALINGS, WORKERS } from './model/lives.js';
 import { KEYS, longRun, PADDING } from './model/long-run.js';
 import { expectModel, partitionsOf, run } from './model/runner.js';
 
@@ -12,7 +13,7 @@ const timeout = 120_000 * scale;
 
 const life = (lastStop: number) =>
   fc.record({
-    workers: fc.constantFrom(1, 2, 3, 4, 5),
+    workers: fc.constantFrom(...WORKERS),
     partitions: fc.constantFrom(1, 2, 3, 5, 8),
     stopsAt: fc.option(fc.noBias(fc.integer({ min: 1, max: lastStop })), { nil: undefined, freq: 2 }),
     downtime: fc.nat(3),
@@ -38,7 +39,7 @@ async function check(recipe, { lives: given, script = [], repartitions = false, 
   const faulty = await run(graph, { lives, faults, options: { spillAfterBytes } });
   expectModel(graph, faulty);
   if (!repartitions) expect(partitionsOf(faulty, clean.lastTick)).toEqual(partitionsOf(clean, clean.lastTick));
-  return [...featuresOf(graph), ...faults.struck];
+  return [...featuresOf(graph), ...faults.struck, ...faulty.rescalings];
 }
 
 test('random graphs give what a naive model does, through crashes, outages and rescaling', { timeout }, async () => {
@@ -48,6 +49,24 @@ test('random graphs give what a naive model does, through crashes, outages and r
   });
   await fc.assert(property, { seed, numRuns: 130 * scale, unbiased: true });
   expect([...ALL_FEATURES, ...ALL_FAULTS].filter((name) => !covered.includes(name))).toEqual([]);
+});
+
+const halfWritten = fc.record({
+  lives: fc.array(life(12), { minLength: 4, maxLength: 4 }),
+  script: fc.array(
+    fc.record({ kind: fc.constant('crash'), point: fc.constant('after sink commit'), percent: fc.noBias(fc.nat(99)) }),
+    { minLength: 3, maxLength: 3 },
+  ),
+});
+
+test('windows and state that crash with a sink half written resume on any number of workers', { timeout }, async () => {
+  const covered: string[] = [];
+  const stateful = recipes.filter(({ steps, ticks }) => ticks > 4 && steps.some(({ op }) => /window|state/i.test(op)));
+  const property = fc.asyncProperty(stateful, halfWritten, async (recipe, scenario) => {
+    covered.push(...(await check(recipe, scenario)));
+  });
+  await fc.assert(property, { seed, numRuns: 20 * scale, unbiased: true });
+  expect(ALL_RESCALINGS.filter((name) => !covered.includes(name))).toEqual([]);
 });
 
 /** Too rare to leave to one seed. */
@@ -96,8 +115,8 @@ test.each([
     const { snapshots, strays, sizes } = await longRun({ ...variant, ...scenario, faults, ticks: TICKS });
     for (const { tick, actual, expected } of snapshots) expect(actual, `tick ${tick}`).toEqual(expected);
     expect(strays).toEqual([]);
-    // Untrimmed, each batch would leave a file or more, and all of them some twenty times the state's size.
-    expect(Math.max(...sizes.map(({ files }) => files))).toBeLessThan(TICKS / 2);
+    // Untrimmed, each batch would leave a file or more for each worker, and all of them some twenty times the state's size.
+    expect(Math.max(...sizes.map(({ files }) => files))).toBeLessThan((TICKS / 6) * Math.max(...WORKERS));
     expect(Math.max(...sizes.map(({ bytes }) => bytes))).toBeLessThan(6 * KEYS * PADDING.length);
   });
   await fc.assert(property, { seed, numRuns: scale, unbiased: true, endOnFailure: true });

@@ -1,13 +1,10 @@
-import { existsSync, readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { checkCase, type SparkCase } from './support/spark-case.js';
+import { checkCase } from './support/spark-case.js';
 import { OPS } from './support/spark-ops.js';
+import { CASES, reportAbsence, type SparkCase } from './support/spark-program.js';
 
-const PATH = '../shared/spark-cases/cases.json';
-const file = new URL(`../../../${PATH}`, import.meta.url);
-
-if (existsSync(file)) {
-  const cases: SparkCase[] = JSON.parse(readFileSync(file, 'utf8'));
+if (CASES !== undefined) {
+  const cases = CASES;
 
   test('there are 70 cases, and they use every op', () => {
     expect(cases).toHaveLength(70);
@@ -23,10 +20,7 @@ if (existsSync(file)) {
     test('with a crash in the middle of every batch', () => checkCase(spark, { during: () => true }));
   });
 } else {
-  const notice = `Spark's cases were NOT run: there is no ${PATH}, relative to the repository`;
-  // Not console, whose output a reporter may hide for a file that passes.
-  process.stderr.write(`${notice}.\n`);
-  test.skip(notice);
+  test.skip(reportAbsence());
 }
 
 describe('the runner', () => {

@@ -5,6 +5,13 @@ import { runOn } from '../support/workers.js';
 import { Faults, watchedStore } from './faults.js';
 import { INTERVAL, tickOf, ZERO_TIME } from './records.js';
 
+export const WORKERS = [1, 2, 3, 4, 5];
+
+const rescaling = (from: number, to: number) =>
+  `a half-written batch goes from ${from === 1 ? 'one' : 'several'} to ${to === 1 ? 'one' : to > from ? 'more' : 'fewer'}`;
+
+export const ALL_RESCALINGS = [rescaling(1, 2), rescaling(2, 1), rescaling(2, 3), rescaling(3, 2)];
+
 /** Each plan takes one tick, so what a batch holds depends on neither timing nor faults. */
 function scriptedSource(description: string, splitsAt, lastTick: number, life) {
   const connection = {
@@ -34,9 +41,14 @@ function scriptedSource(description: string, splitsAt, lastTick: number, life) {
 export async function runThrough({ ticks, lives, faults = new Faults(), options = {}, onCommit }: any, declare) {
   const [store, clock, database] = [await watchedStore(), virtualClock(), emptyDatabase()];
   let lastTick = 0;
+  /** The workers of the life before, if it crashed in a batch that a sink had part of. */
+  let interrupted: number | undefined;
+  const rescalings: string[] = [];
 
   for (let count = 0; ; count++) {
     const { workers, partitions, stopsAt = ticks, downtime = 0 } = lives[count % lives.length];
+    if (interrupted !== undefined && interrupted !== workers) rescalings.push(rescaling(interrupted, workers));
+    let [tickWritten, tickCommitted] = [-1, -1];
     const life = faults.life();
     const until = count < lives.length ? Math.min(stopsAt, ticks) : ticks;
     const world = {
@@ -50,6 +62,7 @@ export async function runThrough({ ticks, lives, faults = new Faults(), options 
           commit: (apply, id) =>
             life.around('sink commit', () => {
               apply();
+              tickWritten = tickOf(id.time);
               if (database.rows.length > 0) stored(database.rows.splice(0), id);
             }),
         }),
@@ -64,10 +77,11 @@ export async function runThrough({ ticks, lives, faults = new Faults(), options 
       if (worker > 0) return;
       onDriver = declared;
       ssc.on('batchStarted', ({ time }) => (lastTick = tickOf(time)));
-      ssc.on('batchCompleted', () => onCommit?.(store));
+      ssc.on('batchCompleted', () => ((tickCommitted = lastTick), onCommit?.(store)));
     }).catch((error) => {
       if (!life.crashed) throw error;
     });
-    if (!life.crashed && lastTick >= ticks) return { onDriver, lastTick, strays: await store.strays() };
+    interrupted = tickWritten > tickCommitted ? workers : undefined;
+    if (!life.crashed && lastTick >= ticks) return { onDriver, lastTick, rescalings, strays: await store.strays() };
   }
 }

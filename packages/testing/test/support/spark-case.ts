@@ -1,21 +1,7 @@
-import type { MapWithStateDStream } from '@millrace/core';
 import { expect } from 'vitest';
 import { testStreams } from '../../src/index.js';
-import { OPS, type Params } from './spark-ops.js';
-
-export interface SparkCase {
-  name: string;
-  source?: string;
-  op: string;
-  params: Params;
-  input: (unknown[] | null)[];
-  input2?: (unknown[] | null)[];
-  expected: unknown[][];
-  ordered: boolean;
-  expectedState?: unknown[][];
-  expectedSomeState?: unknown[];
-  expectedFinalState?: unknown[];
-}
+import type { Params } from './spark-ops.js';
+import { checksState, cut, declareCase, type SparkCase } from './spark-program.js';
 
 /** By batch number, from 1. */
 export interface Crashes {
@@ -39,23 +25,14 @@ function watched<T extends object>(object: T, ...ignored: string[]): [T, Set<str
 }
 
 async function run(spark: SparkCase, params: Params, { after, during }: Crashes) {
-  if (!Object.hasOwn(OPS, spark.op)) throw new Error(`There is no op '${spark.op}'.`);
   const interval = params.batchMs ?? 500;
-  const span = (batches: number | undefined) => batches && batches * interval;
   const snapshots: unknown[][] = [];
   const test = await testStreams(
     { input: [] as any[][], input2: [] as any[][] },
     ({ input, input2 }, ssc) => {
-      if (params.pairWith !== undefined) input = input.map((record) => [record, params.pairWith]);
-      if (params.pairWith2 !== undefined) input2 = input2.map((record) => [record, params.pairWith2]);
-      const stream = OPS[spark.op]({ ssc, input, input2, params, span });
-      if (params.checkpointEvery !== undefined) stream.checkpoint(span(params.checkpointEvery)!);
-      if (checksState(spark)) {
-        (stream as MapWithStateDStream<unknown, unknown, unknown>)
-          .stateSnapshots()
-          .foreachRDD(async (rdd, time) => (snapshots[time / interval - 1] = await rdd.collect()));
-      }
-      return stream;
+      const { output, state } = declareCase(spark, { ssc, input, input2, params }, interval);
+      state?.foreachRDD(async (rdd, time) => (snapshots[time / interval - 1] = await rdd.collect()));
+      return output;
     },
     { batchInterval: interval },
   );
@@ -86,22 +63,12 @@ async function run(spark: SparkCase, params: Params, { after, during }: Crashes)
   return {
     numbers: batches.map(({ time }) => time / interval),
     records: batches.map(({ records }) => records),
-    snapshots,
-    states,
+    states: [snapshots, states],
   };
 }
 
-function cut(batch: unknown[] | null, pieces: number): unknown[][] {
-  if (batch === null) return [];
-  const edge = (piece: number) => Math.floor((piece * batch.length) / pieces);
-  return Array.from({ length: pieces }, (_, piece) => batch.slice(edge(piece), edge(piece + 1)));
-}
-
-function checksState({ expectedState, expectedSomeState, expectedFinalState }: SparkCase) {
-  return [expectedState, expectedSomeState, expectedFinalState].some((state) => state !== undefined);
-}
-
-function compare(spark: SparkCase, params: Params, result: Awaited<ReturnType<typeof run>>) {
+/** `states` has, for each way in which the state was looked at, what it was after each batch. */
+export function compare(spark: SparkCase, params: Params, result: Awaited<ReturnType<typeof run>>) {
   const slide = params.slide ?? 1;
   const due = Array.from({ length: Math.floor(params.numBatches / slide) }, (_, index) => (index + 1) * slide);
   expect(result.numbers).toEqual(due);
@@ -110,7 +77,7 @@ function compare(spark: SparkCase, params: Params, result: Awaited<ReturnType<ty
   const form = spark.ordered ? asList : asMultiset;
   expect(records.map(form)).toEqual(spark.expected.map(form));
 
-  for (const states of [result.snapshots.map(asMultiset), result.states.map(asMultiset)]) {
+  for (const states of result.states.map((batches) => batches.map(asMultiset))) {
     if (spark.expectedState) expect(states).toEqual(spark.expectedState.map(asMultiset));
     if (spark.expectedSomeState) expect(states).toContainEqual(asMultiset(spark.expectedSomeState));
     if (spark.expectedFinalState) expect(states.at(-1)).toEqual(asMultiset(spark.expectedFinalState));
