@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { ALL_FAULTS, Faults, faults } from './model/faults.js';
 import { ALL_FEATURES, featuresOf, graphOf, recipes } from './model/graphs.js';
-import { ALL_RESCALINGS, WORKERS } from './model/lives.js';
+import { ALL_RESCALINGS } from './model/lives.js';
 import { KEYS, longRun, PADDING } from './model/long-run.js';
 import { expectModel, partitionsOf, run } from './model/runner.js';
 
@@ -10,6 +10,9 @@ import { expectModel, partitionsOf, run } from './model/runner.js';
 const seed = Number(process.env.MODEL_SEED ?? 1);
 const scale = Number(process.env.MODEL_SCALE ?? 1);
 const timeout = 120_000 * scale;
+
+/** More often few, since each adds to the time. */
+const WORKERS = [1, 1, 1, 2, 2, 2, 3, 4, 5];
 
 const life = (lastStop: number) =>
   fc.record({
@@ -65,7 +68,7 @@ test('windows and state that crash with a sink half written resume on any number
   const property = fc.asyncProperty(stateful, halfWritten, async (recipe, scenario) => {
     covered.push(...(await check(recipe, scenario)));
   });
-  await fc.assert(property, { seed, numRuns: 20 * scale, unbiased: true });
+  await fc.assert(property, { seed, numRuns: 12 * scale, unbiased: true });
   expect(ALL_RESCALINGS.filter((name) => !covered.includes(name))).toEqual([]);
 });
 

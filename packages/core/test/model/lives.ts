@@ -5,8 +5,6 @@ import { runOn } from '../support/workers.js';
 import { Faults, watchedStore } from './faults.js';
 import { INTERVAL, tickOf, ZERO_TIME } from './records.js';
 
-export const WORKERS = [1, 2, 3, 4, 5];
-
 const rescaling = (from: number, to: number) =>
   `a half-written batch goes from ${from === 1 ? 'one' : 'several'} to ${to === 1 ? 'one' : to > from ? 'more' : 'fewer'}`;
 
