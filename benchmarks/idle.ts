@@ -5,11 +5,11 @@ import { randomUUID } from 'node:crypto';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs, promisify } from 'node:util';
 import kafkajs from 'kafkajs';
 import { startKafka } from '../integration-tests/services/kafka.js';
 import { startTogether } from '../integration-tests/services/service-group.js';
+import { createTopic } from './topics.js';
 
 const LIMIT_PERCENT = 2;
 const PARTITION_COUNTS = [1, 100];
@@ -64,9 +64,8 @@ try {
 /** Gives true if the run was within the limit. */
 async function measure(node: string, numPartitions: number): Promise<boolean> {
   const topic = `idle-${randomUUID()}`;
-  await admin.createTopics({ topics: [{ topic, numPartitions, replicationFactor: 1 }], waitForLeaders: false });
+  await createTopic(admin, topic, numPartitions);
   try {
-    await untilLed(topic);
     const job = JSON.stringify({ brokers, topic, checkpoint: join(scratch, topic), seconds });
     const { stdout, stderr } = await promisify(execFile)(node, ['--input-type=module', '--eval', PIPELINE, job]);
     const result = JSON.parse(stdout) as { node: string; percent: number; batches: number };
@@ -76,13 +75,4 @@ async function measure(node: string, numPartitions: number): Promise<boolean> {
   } finally {
     await admin.deleteTopics({ topics: [topic] });
   }
-}
-
-/** A pipeline that starts on a topic with no leaders yet would rightly warn. */
-async function untilLed(topic: string, tries = 100): Promise<void> {
-  await admin.fetchTopicOffsets(topic).catch(async (error: unknown) => {
-    if (tries === 0) throw error;
-    await sleep(200);
-    await untilLed(topic, tries - 1);
-  });
 }

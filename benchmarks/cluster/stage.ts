@@ -6,6 +6,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import kafkajs from 'kafkajs';
 import pg from 'pg';
 import { check } from '../state/harness.js';
+import { createTopic } from '../topics.js';
 
 const PARTITIONS = 8;
 const CUSTOMERS = 1000;
@@ -49,8 +50,7 @@ export class Stage {
     const [admin, database] = [kafka.admin(), new pg.Client(servers.url)];
     const producer = kafka.producer({ idempotent: true, createPartitioner: kafkajs.Partitioners.DefaultPartitioner });
     await Promise.all([admin.connect(), database.connect()]);
-    const topics = [{ topic: name, numPartitions: PARTITIONS, replicationFactor: 1 }];
-    await admin.createTopics({ topics, waitForLeaders: false });
+    await createTopic(admin, name, PARTITIONS);
     await database.query(`CREATE SCHEMA ${name}; CREATE TABLE ${name}.orders (customer text PRIMARY KEY, orders int)`);
     await producer.connect();
     let [sent, feeding] = [0, true];
@@ -60,7 +60,7 @@ export class Stage {
         await producer.send({ topic: name, messages });
       }
     };
-    const fed = feed();
+    const fed = feed().catch((error: Error) => (stage.failure = error));
     try {
       const result = await scene(stage);
       feeding = false;
