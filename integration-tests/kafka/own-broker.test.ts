@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { scratchDirectory } from '../../test-support/scratch.js';
 import { testAcls } from './security/acls.js';
+import { testCluster } from './security/cluster.js';
 import { testLogins } from './security/logins.js';
 import { at, broker, login, newTopic, send, useOwnBroker } from './security/secured.js';
 import { testSessions } from './security/sessions.js';
@@ -13,6 +14,7 @@ useOwnBroker();
 describe('logins', testLogins);
 describe('ACLs', testAcls);
 describe('sessions', testSessions);
+describe('kafkaCluster', testCluster);
 
 describe('outages', () => {
   test('a broker that advertises a wrong address is named as the cause', async () => {

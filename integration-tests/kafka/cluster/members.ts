@@ -1,11 +1,13 @@
 import { randomUUID } from 'node:crypto';
-import type { ClusterContext, Membership, Term } from '@millrace/core';
+import type { ClusterContext, Membership, MillraceError, Term } from '@millrace/core';
 import { kafkaCluster, type KafkaClusterOptions } from '@millrace/kafka';
-import { inject, type TestContext } from 'vitest';
+import { inject, vi, type TestContext } from 'vitest';
+import { Cluster } from '../../../connectors/kafka/src/client/cluster.js';
+import { Coordinator } from '../../../connectors/kafka/src/receiver/coordinator.js';
+import { Link } from '../../../connectors/kafka/src/sink/link.js';
 import { kafkaClient } from '../../support/kafka.js';
 
 export const PATIENTLY = { timeout: 60_000, interval: 20 };
-export const NEVER = new AbortController().signal;
 /** A broker that the tests did not start may insist on Kafka's usual least. */
 export const SHORT_SESSION = process.env.MILLRACE_TEST_KAFKA === undefined ? 2500 : 6000;
 
@@ -19,10 +21,23 @@ export interface TestMember extends Membership {
   next(): Promise<Heard>;
 }
 
-export function hear(term: Term): Heard {
+function hear(term: Term): Heard {
   const frames: Heard['frames'] = [];
   term.listen((from, frame) => frames.push({ from, frame: Buffer.from(frame.buffer, frame.byteOffset, frame.length) }));
   return Object.assign(term, { frames, texts: () => frames.map(({ from, frame }) => `${from}:${frame}`) });
+}
+
+/** As the engine does, but only for Kafka's own outages, such as a coordinator that is starting. */
+async function throughOutages<T>(attempt: () => Promise<T>): Promise<T> {
+  for (let attempts = 1; ; attempts++) {
+    try {
+      return await attempt();
+    } catch (error) {
+      const { retryable, code } = error as MillraceError;
+      if (!retryable || !['KAFKA_REQUEST_FAILED', 'KAFKA_UNREACHABLE'].includes(code) || attempts === 20) throw error;
+      await new Promise((resolve) => setTimeout(resolve, 200));
+    }
+  }
 }
 
 export const aborted = (signal: AbortSignal) =>
@@ -67,21 +82,14 @@ export async function scratchTeam(
     const logs: string[] = [];
     const log = (_: unknown, message: string) => void logs.push(message);
     const killer = new AbortController();
-    const membership = await kafkaCluster({ brokers, ...options }).open({
-      ...{ pipeline, logger: { info: log, warn: log, error: log }, signal: killer.signal },
-      ...{ sessionTimeout: 30_000, program: { operators: 'a', sources: 'a' }, mayDrive: true, ...context },
-    });
-    const next = async (): Promise<Heard> => {
-      // As the engine does.
-      for (let attempt = 1; ; attempt++) {
-        try {
-          return hear(await membership.nextTerm(killer.signal));
-        } catch (error: any) {
-          if (!error.retryable || attempt === 20) throw error;
-          await new Promise((resolve) => setTimeout(resolve, 200));
-        }
-      }
-    };
+    const cluster = kafkaCluster({ brokers, ...options });
+    const membership = await throughOutages(() =>
+      cluster.open({
+        ...{ pipeline, logger: { info: log, warn: log, error: log }, signal: killer.signal },
+        ...{ sessionTimeout: 30_000, program: { operators: 'a', sources: 'a' }, mayDrive: true, ...context },
+      }),
+    );
+    const next = async () => hear(await throughOutages(() => membership.nextTerm(killer.signal)));
     const member = Object.assign(membership, { logs, next, kill: () => killer.abort() });
     opened.push(member);
     return member as TestMember;
@@ -95,6 +103,38 @@ export async function scratchTeam(
       const found = await together(unordered);
       const terms = found.toSorted((a, b) => a.worker - b.worker);
       return { terms, members: terms.map((term) => unordered[found.indexOf(term)]!) };
+    },
+    /** The group's coordinator, for a test that speaks to it as some other program would. */
+    async coordinator() {
+      const cluster = await Cluster.connect({ brokers }, new AbortController().signal);
+      onTestFinished(() => cluster.close());
+      await cluster.describe([]);
+      return vi.waitFor(() => Coordinator.find(cluster, groupId), PATIENTLY);
+    },
+    /** Makes the topic as an administrator would. */
+    async createTopic(settings: Record<string, string> = {}) {
+      const configEntries = Object.entries(settings).map(([name, value]) => ({ name, value }));
+      await admin.createTopics({
+        topics: [{ topic, numPartitions: 1, replicationFactor: 1, configEntries }],
+        waitForLeaders: false,
+      });
+    },
+    /** Appends a copy of a partition's first records, as a producer does that retries. */
+    async writeAgain(partition: number) {
+      const place = { topic, partition };
+      await Link.open({ brokers }, new AbortController().signal, async (link) => {
+        await link.refresh(topic);
+        const { records } = (await link.cluster.fetch(place, 0n, 1))!;
+        const bytes = records.subarray(0, 12 + records.readInt32BE(8));
+        const [{ errorCode }] = await link.produce(link.cluster.leaderOf(place), undefined, [{ ...place, bytes }]);
+        if (errorCode !== 0) throw new Error(`The copy was refused with code ${errorCode}.`);
+        await link.close();
+      });
+    },
+    /** Where each partition begins and ends. */
+    async offsets() {
+      const found = await vi.waitFor(() => admin.fetchTopicOffsets(topic), PATIENTLY);
+      return found.sort((a, b) => a.partition - b.partition).map(({ low, high }) => ({ low: +low, high: +high }));
     },
     memberIds: async () =>
       (await admin.describeGroups([groupId])).groups[0]!.members.map(({ memberId }) => memberId).sort(),

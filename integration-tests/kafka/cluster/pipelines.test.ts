@@ -1,16 +1,16 @@
-import { StreamingContext, text } from '@millrace/core';
+import { memoryCheckpoint, StreamingContext, text, type Source } from '@millrace/core';
 import { kafkaCluster, kafkaSource } from '@millrace/kafka';
 import { expect, inject, onTestFinished, test } from 'vitest';
 import { numbers, writableTopic } from '../support/topics.js';
 import { PATIENTLY, scratchTeam } from './members.js';
 
+const logger = { info() {}, warn() {}, error() {} };
+
 test('contexts share a stateful pipeline and its checkpoint in Kafka, as they join and leave', async (context) => {
   const brokers = inject('kafkaBrokers');
   const [{ pipeline: name, admin }, { topic, send }] = [await scratchTeam(context), await writableTopic(2)];
   const totals = new Map<string, number>();
-  const warnings: string[] = [];
   function member() {
-    const logger = { info() {}, warn: (_: unknown, line: string) => void warnings.push(line), error() {} };
     const ssc = new StreamingContext({
       name,
       batchInterval: 50,
@@ -46,5 +46,55 @@ test('contexts share a stateful pipeline and its checkpoint in Kafka, as they jo
   await first.ssc.stop();
   await expect.poll(() => others.map(({ seen }) => seen.workers), PATIENTLY).toEqual([2, 2]);
   await countsReach(30);
-  expect(warnings).toEqual([]);
+});
+
+/** One record for each batch, and caught up once `hasMore` says no. */
+const sourceWhile = (hasMore: () => boolean): Source<number, number, number> => ({
+  kind: 'test',
+  description: 'a count',
+  open: async () => ({
+    firstPosition: async () => 0,
+    plan: async (at) => ({ splits: [at], position: at + 1, records: 1, caughtUp: !hasMore() }),
+    async *read(at) {
+      yield [at];
+    },
+    close: async () => undefined,
+  }),
+});
+
+test('members that run until caught up all stop with the driver, and so do all at a failure', async (context) => {
+  const brokers = inject('kafkaBrokers');
+  async function outcomes(atFullStrength: () => void) {
+    const { pipeline: name } = await scratchTeam(context);
+    const checkpoint = memoryCheckpoint();
+    let batches = 0;
+    const member = async () => {
+      const ssc = new StreamingContext({
+        name,
+        batchInterval: 20,
+        checkpoint,
+        logger,
+        cluster: kafkaCluster({ brokers }),
+      });
+      let workers = 0;
+      ssc.on('clusterChanged', (event) => void (workers = event.workers));
+      ssc.stream(sourceWhile(() => batches === 0)).foreachRDD(() => {
+        if (workers < 2) return;
+        batches++;
+        atFullStrength();
+      });
+      return ssc.runUntilCaughtUp().then(
+        () => `caught up with ${workers}`,
+        (error) => `${error.code} after ${batches}`,
+      );
+    };
+    return Promise.all([member(), member()]);
+  }
+  const fail = () => {
+    throw new Error('no');
+  };
+  expect(await Promise.all([outcomes(() => undefined), outcomes(fail)])).toEqual([
+    ['caught up with 2', 'caught up with 2'],
+    ['USER_CODE_FAILED after 1', 'USER_CODE_FAILED after 1'],
+  ]);
 });

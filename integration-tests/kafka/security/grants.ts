@@ -13,6 +13,7 @@ const OPERATIONS = {
   Read: Operations.READ,
   Write: Operations.WRITE,
   Create: Operations.CREATE,
+  Alter: Operations.ALTER,
   Describe: Operations.DESCRIBE,
   DescribeConfigs: Operations.DESCRIBE_CONFIGS,
 };

@@ -23,7 +23,7 @@ const LONG_SILENCE_MS = 60_000;
 interface InboxHooks {
   deliver(arrivals: readonly Arrival[]): void;
   /** A frame that is not the engine's. Those before it have been delivered. */
-  word(from: number, kind: Exclude<Kind, 'data'>): void;
+  word(from: number, kind: Exclude<Kind, 'data'>, text: string): void;
   /** The end of a stream may have been lost, which no gap would show. */
   doubt(): void;
   failed(error: unknown): void;
@@ -55,8 +55,7 @@ export class Inbox {
     this.read().catch((error: unknown) => hooks.failed(error));
   }
 
-  /** Whether it waits for the engine's thread. */
-  get isFull(): boolean {
+  private get isFull(): boolean {
     return this.unread >= UNREAD_BYTES;
   }
 
@@ -122,7 +121,7 @@ export class Inbox {
       this.arrivals.push([from, frame]);
     } else {
       this.handOver();
-      this.hooks.word(from, kind);
+      this.hooks.word(from, kind, Buffer.from(frame).toString());
     }
   }
 

@@ -13,6 +13,8 @@ import { lineTo, PATIENCE_MS, REQUEST_MS, type Route } from './route.js';
 const PIECE_BYTES = 512 * 1024;
 const LEAST_PIECE_BYTES = 1024;
 const ROUND_BYTES = 4 * 1024 * 1024;
+/** The engine gives a close 5 s, and the member has still to leave. */
+const STALLED_FLUSH_MS = 3000;
 const TOO_LARGE: readonly number[] = [CODE.MESSAGE_TOO_LARGE, CODE.RECORD_LIST_TOO_LARGE];
 
 interface Load extends PartitionBatch {
@@ -27,6 +29,7 @@ export class Outbox {
   /** The workers that something waits for. Those that have been served go to the back. */
   private readonly due = new Set<number>();
   private pieceBytes = PIECE_BYTES;
+  private stall: NodeJS.Timeout | undefined;
   private writing: Promise<void> | undefined;
 
   constructor(
@@ -35,17 +38,23 @@ export class Outbox {
   ) {
     this.line = lineTo(route);
     this.streams = route.seat.members.map(() => new Outgoing());
+    // A login may need the engine's thread, which is the less likely to be free the later it is.
+    this.line.use(REQUEST_MS, () => Promise.resolve()).catch(() => undefined);
   }
 
-  send(to: number, kind: Kind, frame: Uint8Array = new Uint8Array()): void {
+  send(to: number, kind: Kind, frame: Uint8Array): void {
     this.streams[to]!.add(kind, frame);
     this.due.add(to);
     this.writing ??= this.write().catch((error: unknown) => this.hooks.failed(error));
   }
 
-  /** Gives true once Kafka has everything, and false if it never will. */
+  /** Gives true once Kafka has everything, and false if it has stopped taking it. */
   async flush(): Promise<boolean> {
-    await this.writing;
+    await Promise.race([
+      this.writing ?? Promise.resolve(),
+      new Promise((resolve) => (this.stall = setTimeout(resolve, STALLED_FLUSH_MS))),
+    ]);
+    clearTimeout(this.stall);
     return this.due.size === 0;
   }
 
@@ -96,6 +105,7 @@ export class Outbox {
   private confirm(to: number, length: number): number {
     const stream = this.streams[to]!;
     const weight = stream.confirm(length);
+    this.stall?.refresh();
     this.due.delete(to);
     if (stream.length > 0) this.due.add(to);
     return weight;

@@ -5,7 +5,10 @@ import { encodeBatch, encoded, fitting } from '../sink/batch-encoder.js';
 // A record's value is any piece of that stream, and its key says which. So small frames share a record, a large one
 // takes many, a piece that was written twice is known, and so is one that is missing.
 
-/** `done` and `broken` are a worker's last word. `recount` asks for a `tally`, which shows up a loss at the stream's end. */
+/**
+ * `done` is a worker's last word, and so is the driver's `broken`, with the reason.
+ * `recount` asks for a `tally`, which shows up a loss at the stream's end.
+ */
 export const KINDS = ['data', 'done', 'broken', 'recount', 'tally'] as const;
 export type Kind = (typeof KINDS)[number];
 export const FRAME_HEAD = 7;

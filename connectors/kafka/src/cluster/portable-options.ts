@@ -1,6 +1,6 @@
 import type { PeerCertificate } from 'node:tls';
 import { MillraceError } from '@millrace/core';
-import type { AuthenticationProviderArgs, Mechanism, OauthbearerProviderResponse, SASLOptions } from 'kafkajs';
+import type { AuthenticationProviderArgs, Mechanism, SASLOptions } from 'kafkajs';
 import type { ClusterOptions } from '../client/options.js';
 import { LATE_IDENTITY_CHECK } from '../client/sockets.js';
 import { fieldOf } from '../option-rules.js';
@@ -92,7 +92,7 @@ export function restored(
         .finally(() => logins.delete(login));
     },
   });
-  const oauthBearerProvider = (): Promise<unknown> => engine.ask('token') as Promise<OauthbearerProviderResponse>;
+  const oauthBearerProvider = (): Promise<unknown> => engine.ask('token');
   const sasl = given.sasl && {
     ...given.sasl,
     ...(fieldOf(given.sasl, 'oauthBearerProvider') === true && { oauthBearerProvider }),

@@ -10,10 +10,6 @@ import type { Seat } from './seating.js';
 import type { TermNews } from './sides.js';
 
 const DRIVER = 0;
-/** The engine gives a close 5 s, and the member has still to leave. */
-const FLUSH_MS = 3000;
-/** How long a worker waits for the driver's last frames while nothing comes. */
-const LAST_WORD_MS = 1500;
 /** Members that part in good order end the term by themselves. This spares them a false alarm while they do. */
 const GRACE_MS = 1000;
 
@@ -46,7 +42,7 @@ export class Traffic implements Watcher {
     this.inbox = new Inbox(route, {
       failed,
       deliver: (arrivals) => news.deliver(arrivals),
-      word: (from, kind) => this.hear(from, kind),
+      word: (from, kind, text) => this.hear(from, kind, text),
       doubt: () => this.tell(this.others, 'recount'),
     });
   }
@@ -71,70 +67,61 @@ export class Traffic implements Watcher {
     this.gone = this.seat.members.flatMap((id, worker) => (members.has(id) ? [] : worker));
     if (this.gone.includes(this.seat.worker)) this.fail("The group's coordinator has taken this member for dead.");
     else if (this.gone.length === 0) this.news.ending();
-    else if (wasWhole) void this.breakForGone();
+    else if (wasWhole) void this.breakFor(this.gone);
   }
 
   /** Ends the term here. Gives false if the others would wait in vain for something that this member has sent. */
   async finish(): Promise<boolean> {
-    const wasOver = this.isOver;
-    this.end('done');
-    const timer = setTimeout(() => this.stopped.abort(), FLUSH_MS);
+    const isAwaited = this.drives || !this.isOver;
+    this.tell(this.drives ? this.others : [DRIVER], 'done');
+    this.end();
     const isFlushed = this.outbox === undefined || (await this.outbox.flush());
-    clearTimeout(timer);
     this.stopped.abort();
-    return isFlushed || wasOver;
+    return isFlushed || !isAwaited;
+  }
+
+  private get drives(): boolean {
+    return this.seat.worker === DRIVER;
   }
 
   private get others(): number[] {
     return this.seat.members.flatMap((_, worker) => (worker === this.seat.worker ? [] : worker));
   }
 
-  private tell(workers: readonly number[], kind: Kind): void {
-    if (!this.isOver) for (const worker of workers) this.outbox!.send(worker, kind);
+  private tell(workers: readonly number[], kind: Kind, text = ''): void {
+    if (!this.isOver) for (const worker of workers) this.outbox!.send(worker, kind, Buffer.from(text));
   }
 
-  private hear(from: number, kind: Exclude<Kind, 'data'>): void {
+  private hear(from: number, kind: Exclude<Kind, 'data'>, text: string): void {
     if (kind === 'recount') this.tell([from], 'tally');
     else if (kind === 'done') this.done.add(from);
-    else if (kind === 'broken')
-      this.breakOff(this.gone.length > 0 ? this.departure() : 'A member has left the cluster.');
+    else if (kind === 'broken') this.breakOff(text);
   }
 
   /** The driver may have dismissed the workers, and one that heard so sooner may be the first to leave. */
-  private async breakForGone(): Promise<void> {
-    const drives = this.seat.worker === DRIVER;
-    if (!drives) await this.awaitLastWord();
-    if ((drives ? this.gone : [DRIVER]).every((worker) => this.done.has(worker))) await sleep(GRACE_MS);
-    this.breakOff(this.departure());
+  private async breakFor(gone: readonly number[]): Promise<void> {
+    if (!this.drives) await this.awaitLastWord();
+    if ((this.drives ? gone : [DRIVER]).every((worker) => this.done.has(worker))) await sleep(GRACE_MS);
+    const who = gone[0] === DRIVER ? 'The driver' : `Worker ${gone[0]}`;
+    this.breakOff(`${who}${gone.length === 1 ? ' has' : ` and ${gone.length - 1} more have`} left the cluster.`);
   }
 
-  /** A driver that was killed has none, so once it has gone it is enough to have read all that there is. */
+  /** A driver either has its last word delivered, or goes too. Then it is enough to have read all that there is. */
   private async awaitLastWord(): Promise<void> {
     const inbox = this.inbox!;
     let end: bigint | undefined;
-    let asked: Promise<unknown> | undefined;
-    for (let { offset } = inbox, movedAt = performance.now(); !this.isOver && !this.done.has(DRIVER); await sleep(10)) {
-      if (this.gone.includes(DRIVER))
-        asked ??= inbox.end().then(
-          (found) => (end = found),
-          () => undefined,
-        );
-      if (inbox.isFull || inbox.offset > offset) [offset, movedAt] = [inbox.offset, performance.now()];
-      if ((end !== undefined && offset >= end) || performance.now() - movedAt > LAST_WORD_MS) return;
+    while (!this.isOver && !this.done.has(DRIVER) && (end === undefined || inbox.offset < end)) {
+      if (end === undefined && this.gone.includes(DRIVER)) end = await inbox.end().catch(() => 0n);
+      else await sleep(10);
     }
-  }
-
-  private departure(): string {
-    const [first, ...more] = this.gone;
-    const who = first === DRIVER ? 'The driver' : `Worker ${first}`;
-    return `${who}${more.length === 0 ? ' has' : ` and ${more.length} more have`} left the cluster.`;
   }
 
   /** For a reason that the others can see for themselves. */
   private breakOff(why: string): void {
     if (this.isOver) return;
-    this.end('broken');
-    if (this.seat.worker !== DRIVER) this.stopped.abort();
+    if (this.drives) this.tell(this.others, 'broken', why);
+    else this.stopped.abort();
+    this.end();
     this.news.broken(why);
   }
 
@@ -142,13 +129,12 @@ export class Traffic implements Watcher {
   private fail(why: string): void {
     if (this.isOver) return;
     this.stopped.abort();
-    this.end('broken');
+    this.end();
     this.desert();
     this.news.broken(why);
   }
 
-  private end(lastWord: 'done' | 'broken'): void {
-    this.tell(this.seat.worker === DRIVER ? this.others : lastWord === 'done' ? [DRIVER] : [], lastWord);
+  private end(): void {
     this.isOver = true;
     clearTimeout(this.contact);
   }
