@@ -28,7 +28,7 @@ describe.concurrent('frames', () => {
     expect(terms[0].frames).toEqual([]);
   });
 
-  test("pass through an administrator's topic with a low limit, and count once though they are written twice", async (context) => {
+  test("pass through an administrator's topic with a low limit, count once if written twice, and leave no gap unnoticed", async (context) => {
     const { expect } = context;
     const team = await scratchTeam(context);
     await team.createTopic({ 'max.message.bytes': '20000', 'compression.type': 'gzip', 'cleanup.policy': 'compact' });
@@ -47,6 +47,9 @@ describe.concurrent('frames', () => {
     await driver.send(1, Buffer.from('new'));
     await expect.poll(worker.texts, PATIENTLY).toEqual(['0:new']);
     expect(worker.broken.aborted).toBe(false);
+
+    await team.writeAgain(1, (await team.offsets())[1].high - 1, 1000);
+    expect(await aborted(worker.broken)).toMatch(/something from worker 0 is missing/);
   });
 
   test('wait in Kafka for a worker that takes none in, and break the term for all if they are lost there', async (context) => {

@@ -3,6 +3,9 @@ import type { ClusterContext, Membership, MillraceError, Term } from '@millrace/
 import { kafkaCluster, type KafkaClusterOptions } from '@millrace/kafka';
 import { inject, vi, type TestContext } from 'vitest';
 import { Cluster } from '../../../connectors/kafka/src/client/cluster.js';
+import { parsePieceKey, pieceBatch } from '../../../connectors/kafka/src/cluster/pieces.js';
+import { RawRecords } from '../../../connectors/kafka/src/log/raw-records.js';
+import { splitBatches } from '../../../connectors/kafka/src/log/record-batch.js';
 import { Coordinator } from '../../../connectors/kafka/src/receiver/coordinator.js';
 import { Link } from '../../../connectors/kafka/src/sink/link.js';
 import { kafkaClient } from '../../support/kafka.js';
@@ -119,13 +122,16 @@ export async function scratchTeam(
         waitForLeaders: false,
       });
     },
-    /** Appends a copy of a partition's first records, as a producer does that retries. */
-    async writeAgain(partition: number) {
+    /** Appends a copy of a partition's record, as a producer does that retries. `skip` moves it on in its stream. */
+    async writeAgain(partition: number, offset = 0, skip = 0) {
       const place = { topic, partition };
       await Link.open({ brokers }, new AbortController().signal, async (link) => {
         await link.refresh(topic);
-        const { records } = (await link.cluster.fetch(place, 0n, 1))!;
-        const bytes = records.subarray(0, 12 + records.readInt32BE(8));
+        const { records } = (await link.cluster.fetch(place, BigInt(offset), 1))!;
+        const { batches } = splitBatches(records, BigInt(offset), BigInt(offset + 1));
+        const record = (await new RawRecords(place, batches).at(BigInt(offset)))!;
+        const key = parsePieceKey(record.key!)!;
+        const bytes = await pieceBatch({ ...key, position: key.position + skip }, record.bytes!);
         const [{ errorCode }] = await link.produce(link.cluster.leaderOf(place), undefined, [{ ...place, bytes }]);
         if (errorCode !== 0) throw new Error(`The copy was refused with code ${errorCode}.`);
         await link.close();
