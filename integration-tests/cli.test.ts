@@ -1,4 +1,4 @@
-import { writeFileSync } from 'node:fs';
+import { existsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { shell } from './support/fresh-clone.js';
@@ -112,6 +112,8 @@ test.each([
   [['run', 'scoped.js'], 1, /import from 'millrace'/],
   [['run', 'stuck.js'], 1, /^PIPELINE_STUCK/],
   [['run', 'empty.ts', '--until-done'], 2, /^USAGE: .*--until-done.*Usage: /s],
+  [['run', 'empty.ts', '--workers', '0'], 2, /^USAGE: --workers takes a whole number from 1 to 256, but got '0'/],
+  [['run', 'empty.ts', '--session-timeout', 'soon'], 2, /^USAGE: --session-timeout takes a time/],
   [['run'], 2, /^USAGE: No file/],
   [['walk'], 2, /^USAGE: .*'walk'/],
   [['--help'], 0, /^Usage: millrace run/],
@@ -126,4 +128,22 @@ test.each([
   });
   const { status, stdout, stderr } = await millrace(project, args).exited;
   expect([status, stdout + stderr]).toEqual([expected, expect.stringMatching(message)]);
+});
+
+test('a wrong command line shows no password', async () => {
+  const url = 'mysql://ada:hunter2@localhost/db';
+  const runs = [['--cluster', url], ['--checkpoint', url], ['--workers', url], [url], [`--chekpoint=${url}`]].map(
+    (args) => millrace(REPOSITORY, ['run', 'app.ts', ...args]).exited,
+  );
+  for (const { status, stderr } of await Promise.all(runs)) {
+    expect([status, stderr]).toEqual([2, expect.stringMatching(/^USAGE: /)]);
+    expect(stderr).not.toContain('hunter2');
+  }
+});
+
+test("--checkpoint takes the place of the pipeline's own", async () => {
+  const project = scratchProject({ 'app.js': `${IMPORT} const ONE = 1; export default ${PRINT};` });
+  const args = ['run', 'app.js', '--until-caught-up', '--checkpoint', 'elsewhere', '--session-timeout', '5000'];
+  expect(await millrace(project, args).exited).toMatchObject({ status: 0 });
+  expect(['checkpoint', 'elsewhere'].map((name) => existsSync(join(project, name)))).toEqual([false, true]);
 });

@@ -7,7 +7,7 @@ import { checkArgument, checkOptions, type OptionRule } from './data/options.js'
 import { aWholeNumber, hasMethods } from './data/rules.js';
 import type { Pipeline } from './pipeline.js';
 import { codeDigest, isFile } from './threads/code-digest.js';
-import { ownSetup } from './threads/parent.js';
+import { checkNotNested } from './threads/parent.js';
 import { importPipeline } from './threads/program-file.js';
 
 /** The options of `StreamingContext.load`. Those of a context replace the pipeline's own, but `acknowledge` adds to them. */
@@ -22,10 +22,7 @@ const MOST_WORKERS = 256;
 
 const aFile: OptionRule = {
   expects: 'a path or a file: URL',
-  accepts: (value) =>
-    value instanceof URL
-      ? value.protocol === 'file:'
-      : typeof value === 'string' && /^(?!(?!file:)[a-z][\w+.-]+:\/\/)[^\0]+$/i.test(value),
+  accepts: (value) => pathOf(value) !== undefined,
 };
 
 export async function load(file: string | URL, options: LoadOptions): Promise<StreamingContext> {
@@ -53,10 +50,20 @@ export async function load(file: string | URL, options: LoadOptions): Promise<St
   return ssc;
 }
 
+const isUrl = (file: unknown): boolean =>
+  file instanceof URL || (typeof file === 'string' && /^[a-z][\w+.-]+:\/\//i.test(file));
+
+function pathOf(file: unknown): string | undefined {
+  try {
+    return isUrl(file) ? fileURLToPath(file as string | URL) : resolve(file as string);
+  } catch {
+    return undefined;
+  }
+}
+
 function urlOf(file: string | URL): string {
-  const isUrl = file instanceof URL || file.startsWith('file://');
-  const path = isUrl ? fileURLToPath(file) : resolve(file);
-  if (isFile(path)) return isUrl ? String(file) : pathToFileURL(path).href;
+  const path = pathOf(file)!;
+  if (isFile(path)) return String(isUrl(file) ? file : pathToFileURL(path));
   throw new MillraceError('PIPELINE_NOT_FOUND', `There is no file ${path}.`, {
     fix: 'Check the path, with its extension.',
   });
@@ -70,13 +77,6 @@ function overridesForThreads(overrides: Partial<ContextOptions>, isMember: boole
   if (live === undefined) return Object.fromEntries(sent);
   throw new MillraceError('OPTION_INVALID', `load cannot send the option '${live}' to other threads: it holds code.`, {
     fix: "Set it in the module's definePipeline, which every thread runs.",
-  });
-}
-
-function checkNotNested(): void {
-  if (ownSetup() === undefined) return;
-  throw new MillraceError('LOAD_IN_WORKER', "StreamingContext.load() was called on one of a pipeline's own threads.", {
-    fix: "Every thread imports the pipeline's module. Call load() from another file, or only if isMainThread.",
   });
 }
 

@@ -28,16 +28,19 @@ export interface Answer {
 
 /** An error on its way to another thread. */
 export interface Failure extends Pick<MillraceError, 'code' | 'what' | 'fix' | 'retryable'> {
+  /** Only where there is no cause: it then holds the user's call that was refused. */
+  readonly stack?: string;
   readonly cause?: Pick<Error, 'name' | 'message' | 'stack'>;
 }
 
 export function toFailure(error: unknown): Failure {
-  const { code, what, fix, retryable, cause } =
+  const { code, what, fix, retryable, cause, stack } =
     error instanceof MillraceError ? error : new MillraceError('INTERNAL', messageOf(error), { cause: error });
-  if (!(cause instanceof Error)) return { code, what, fix, retryable };
+  if (!(cause instanceof Error)) return { code, what, fix, retryable, stack };
   return { code, what, fix, retryable, cause: { name: cause.name, message: cause.message, stack: cause.stack } };
 }
 
-export function fromFailure({ code, what, fix, retryable, cause }: Failure): MillraceError {
-  return new MillraceError(code, what, { fix, retryable, cause: cause && Object.assign(new Error(), cause) });
+export function fromFailure({ code, what, fix, retryable, cause, stack }: Failure): MillraceError {
+  const error = new MillraceError(code, what, { fix, retryable, cause: cause && Object.assign(new Error(), cause) });
+  return stack === undefined ? error : Object.assign(error, { stack });
 }

@@ -30,7 +30,8 @@ export async function throughOutages<T>(
       if (!isOutage(error)) throw error;
       signal.throwIfAborted();
       const delay = Math.min(FIRST_DELAY * 2 ** failures, LONGEST_DELAY);
-      if (clock.now() + delay > deadline) throw error;
+      // Threads' deaths have a limit of their own, and a slow replacement is no server that is down.
+      if (clock.now() + delay > deadline && error.code !== 'WORKER_DIED') throw error;
       logger.warn(
         { code: error.code, failures: failures + 1 },
         `${error.code}: ${error.what} Trying again in ${delay} ms.`,

@@ -15,7 +15,7 @@ export function codeDigest(entry: string): string {
   const hash = createHash('sha256');
   const files = new Set([realpathSync(entry)]);
   for (const file of files) {
-    const text = readFileSync(file, 'utf8').replace(/^\uFEFF|\r(?=\n)/g, '');
+    const text = textOf(file);
     hash.update(`${text.length}:`).update(text);
     for (const [, , specifier] of text.matchAll(IMPORT)) {
       const imported = candidatesFor(specifier!, file).find(isFile);
@@ -23,6 +23,15 @@ export function codeDigest(entry: string): string {
     }
   }
   return hash.digest('hex').slice(0, 12);
+}
+
+function textOf(file: string): string {
+  try {
+    return readFileSync(file, 'utf8').replace(/^\uFEFF|\r(?=\n)/g, '');
+  } catch {
+    // If it is really imported, that fails and says why.
+    return '';
+  }
 }
 
 function candidatesFor(specifier: string, importer: string): string[] {

@@ -1,4 +1,4 @@
-import { MessageChannel, type MessagePort } from 'node:worker_threads';
+import { MessageChannel } from 'node:worker_threads';
 import { directoryCheckpoint, isDirectoryCheckpoint } from '../checkpoint/directory-store.js';
 import type { CheckpointConnection, CheckpointStore } from '../contracts/checkpoint-store.js';
 import { MillraceError } from '../contracts/errors.js';

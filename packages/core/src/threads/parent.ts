@@ -1,5 +1,7 @@
 import { parentPort, workerData } from 'node:worker_threads';
+import { MillraceError } from '../contracts/errors.js';
 import type { Logger } from '../contracts/logger.js';
+import { toFailure } from '../scheduler/orders.js';
 import type { FromThread, ThreadSetup } from './messages.js';
 
 // A thread's side of its talk with the one that started it.
@@ -12,6 +14,18 @@ export function ownSetup(): ThreadSetup | undefined {
 
 export function tellParent(message: FromThread): void {
   parentPort!.postMessage({ millrace: message });
+}
+
+/** A module that loads itself would otherwise start threads without end. */
+export function checkNotNested(): void {
+  if (ownSetup() === undefined) return;
+  const what = "StreamingContext.load() was called on one of a pipeline's own threads.";
+  const error = new MillraceError('LOAD_IN_WORKER', what, {
+    fix: "Every thread imports the pipeline's module. Call load() from another file, or only if isMainThread.",
+  });
+  // Nothing may be awaiting the call.
+  tellParent({ type: 'halt', failure: toFailure(error) });
+  throw error;
 }
 
 export function parentLogger(): Logger {

@@ -6,6 +6,8 @@ import type { FromThread, ThreadSetup, ToThread } from './messages.js';
 
 /** By way of the package's root, so that it is the built file even where this one is run from source. */
 const MAIN = new URL('../../dist/threads/main.js', import.meta.url);
+/** Node refuses to start a thread from a file if the process was given --input-type. */
+const ENTRY = new URL(`data:text/javascript,${encodeURIComponent(`import ${JSON.stringify(MAIN.href)};`)}`);
 /** A thread that is inside a native call ends only when that returns. */
 const TERMINATE_MS = 2000;
 
@@ -32,7 +34,7 @@ export class Thread {
     const transferList = [team?.link, team?.checkpoint.port].filter((port) => port !== undefined);
     // The old generation needs no limit here: --max-old-space-size holds for each thread of the process.
     const resourceLimits = { maxYoungGenerationSizeMb: 48 };
-    this.worker = new NodeWorker(MAIN, { workerData: setup, transferList, resourceLimits, name: `millrace ${thread}` });
+    this.worker = new NodeWorker(ENTRY, { workerData: setup, transferList, resourceLimits, name: `millrace ${thread}` });
     this.worker.on('message', (post: { millrace?: FromThread } | null) => {
       // The user's code can post here too.
       const message = post?.millrace;

@@ -55,6 +55,7 @@ export class ThreadedRunner implements Runner {
       halt: (failure) => this.halt(failure),
     });
     settings.events.add('batchCompleted', () => pool.noteProgress());
+    warnOfIdleThreads(settings, launch.program.workers);
     try {
       await pool.start(this.stopping.signal);
       this.pool = pool;
@@ -69,4 +70,12 @@ export class ThreadedRunner implements Runner {
     // A runner that was halted between batches ends without one.
     if (this.failure !== undefined) throw this.failure;
   }
+}
+
+function warnOfIdleThreads({ partitions, logger }: Settings, workers: number): void {
+  if (workers <= partitions) return;
+  logger.warn(
+    { workers, partitions },
+    `A shuffle makes ${partitions} partitions by default, too few for ${workers} threads to share. Raise the partitions option.`,
+  );
 }
