@@ -58,7 +58,9 @@ test('Kafka to PostgreSQL and to Kafka stays exact when threads die as they writ
   const options = { name: output, checkpoint: join(app.directory, 'cp'), maxRecordsPerBatch: 600 };
   await (await app.load(options)).runUntilCaughtUp();
   expect(app.deaths()).toHaveLength(4);
-  expect(new Map((await database.sql('SELECT * FROM sums')).map(({ key, sum }) => [key, sum]))).toEqual(sumsBelow(3000));
+  expect(new Map((await database.sql('SELECT * FROM sums')).map(({ key, sum }) => [key, sum]))).toEqual(
+    sumsBelow(3000),
+  );
 
   const written: number[] = [];
   const reader = new StreamingContext({ batchInterval: 10, logger: recordingLogger() });
@@ -67,7 +69,10 @@ test('Kafka to PostgreSQL and to Kafka stays exact when threads die as they writ
     .foreachPartition((messages) => void written.push(...messages.map(({ value }) => Number(value))));
   await reader.start();
   // A commit's markers may reach the partitions just after its reply.
-  await expect.poll(() => new Set(written).size, { timeout: 60_000 }).toBe(3000).finally(() => reader.stop());
+  await expect
+    .poll(() => new Set(written).size, { timeout: 60_000 })
+    .toBe(3000)
+    .finally(() => reader.stop());
   expect(written.sort((a, b) => a - b)).toEqual(upTo(3000));
 });
 
@@ -82,11 +87,18 @@ test('files to files stays exact when threads die as they write', async () => {
   );
   mkdirSync(join(app.directory, 'in'));
   for (const file of upTo(6))
-    writeFileSync(join(app.directory, 'in', `${file}.txt`), upTo(500).map((n) => `${n * 6 + file}\n`).join(''));
+    writeFileSync(
+      join(app.directory, 'in', `${file}.txt`),
+      upTo(500)
+        .map((n) => `${n * 6 + file}\n`)
+        .join(''),
+    );
   await (await app.load({ checkpoint: join(app.directory, 'cp') })).runUntilCaughtUp();
   expect(app.deaths()).toHaveLength(2);
   const out = join(app.directory, 'out');
-  const parts = readdirSync(out, { recursive: true, encoding: 'utf8' }).filter((name) => /^numbers.*\/part-/.test(name));
+  const parts = readdirSync(out, { recursive: true, encoding: 'utf8' }).filter((name) =>
+    /^numbers.*\/part-/.test(name),
+  );
   const lines = parts.flatMap((name) => readFileSync(join(out, name), 'utf8').split('\n').slice(0, -1));
   expect(lines.map(Number).sort((a, b) => a - b)).toEqual(upTo(3000));
 });

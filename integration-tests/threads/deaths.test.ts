@@ -6,9 +6,11 @@ import { built, pipeline, program, SUMS, sumsBelow } from './programs.js';
 
 const PATIENT = { timeout: 60_000, interval: 10 };
 
-test.each(['a directory', 'memory'])('state in %s stays exact through deaths in each part of a batch', async (store) => {
-  const app = program(
-    pipeline(`
+test.each(['a directory', 'memory'])(
+  'state in %s stays exact through deaths in each part of a batch',
+  async (store) => {
+    const app = program(
+      pipeline(`
       const seen = ssc.accumulator();
       globalThis.seen = seen;
       ssc.stream(numbers(15000, 3000))
@@ -24,19 +26,22 @@ test.each(['a directory', 'memory'])('state in %s stays exact through deaths in 
             await new Promise(() => {});
           }
         });`),
-  );
-  const ssc = await app.load({ checkpoint: store === 'memory' ? built.memoryCheckpoint() : join(app.directory, 'cp') });
-  const failed: string[] = [];
-  ssc.on('batchFailed', ({ error }) => failed.push(error.message));
-  await ssc.runUntilCaughtUp();
-  expect(new Map(await ssc.readState())).toEqual(sumsBelow(15000));
-  expect(globalThis.seen.value).toBe(15000);
-  expect(failed).toEqual([
-    'WORKER_DIED: Thread 1 exited with status 7.',
-    expect.stringMatching(/^WORKER_DIED: Thread \d had an uncaught exception \(late callback\)/),
-  ]);
-  expect(app.deaths()).toEqual([1, 2].map(() => expect.not.stringContaining('doubled')));
-});
+    );
+    const ssc = await app.load({
+      checkpoint: store === 'memory' ? built.memoryCheckpoint() : join(app.directory, 'cp'),
+    });
+    const failed: string[] = [];
+    ssc.on('batchFailed', ({ error }) => failed.push(error.message));
+    await ssc.runUntilCaughtUp();
+    expect(new Map(await ssc.readState())).toEqual(sumsBelow(15000));
+    expect(globalThis.seen.value).toBe(15000);
+    expect(failed).toEqual([
+      'WORKER_DIED: Thread 1 exited with status 7.',
+      expect.stringMatching(/^WORKER_DIED: Thread \d had an uncaught exception \(late callback\)/),
+    ]);
+    expect(app.deaths()).toEqual([1, 2].map(() => expect.not.stringContaining('doubled')));
+  },
+);
 
 test('a thread may die while it loads or connects, and slow starts do not count against startTimeout', async () => {
   const app = program(
@@ -119,7 +124,9 @@ test('a death between batches costs no replay', async () => {
 
 test('a replacement that finds other files stops the pipeline', async () => {
   const { ssc } = await dieWhileIdle((file) => appendFileSync(file, '\n// edited'));
-  await expect(ssc.awaitTermination()).rejects.toThrow(/^WORKERS_DIFFER: Thread 1 differs in its files.*changed on disk/s);
+  await expect(ssc.awaitTermination()).rejects.toThrow(
+    /^WORKERS_DIFFER: Thread 1 differs in its files.*changed on disk/s,
+  );
 });
 
 test('a thread that always dies while loading stops the start, before the checkpoint is touched', async () => {
@@ -132,10 +139,13 @@ test('a thread that always dies while loading stops the start, before the checkp
 
 test('--max-old-space-size holds for threads, and one that keeps running out of memory stops the pipeline', async () => {
   const { directory } = program(
-    pipeline(`ssc.stream(numbers(6, 6)).foreachPartition(() => {
+    pipeline(
+      `ssc.stream(numbers(6, 6)).foreachPartition(() => {
       if (!isMainThread) console.log('limit', getHeapStatistics().heap_size_limit < 300e6);
       for (const hoard = []; !isMainThread; ) hoard.push(new Array(10_000).fill(0.5));
-    });`, "import { getHeapStatistics } from 'node:v8';"),
+    });`,
+      "import { getHeapStatistics } from 'node:v8';",
+    ),
   );
   const env = { NODE_OPTIONS: '--max-old-space-size=48' };
   const { status, stdout, stderr } = await millrace(directory, ['run', 'app.js', '--workers', '2'], env).exited;

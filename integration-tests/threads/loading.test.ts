@@ -115,7 +115,9 @@ test.each([
 });
 
 test('a pipeline from a release without threads runs on one, and is refused more', async () => {
-  const app = program("export default { options: {}, createContext: async () => ({ lifecycle: {}, stop: async () => {} }) };");
+  const app = program(
+    'export default { options: {}, createContext: async () => ({ lifecycle: {}, stop: async () => {} }) };',
+  );
   expect(await app.load({ workers: 1 })).toHaveProperty('stop');
   await expect(app.load()).rejects.toThrow(/^WORKER_NOT_STARTED: .*older copy/s);
 });

@@ -33,7 +33,7 @@ export const PARTS = `
       async plan(from) {
         const until = Math.min(end, from + size);
         const splits = [0, 1, 2, 3, 4, 5].map((offset) => ({ from: from + offset, until }));
-        return { splits, position: until, records: until - from, caughtUp: until === end };
+        return { splits, position: until, records: until - from, caughtUp: until === end && !hooks.hasMore?.() };
       },
       async *read({ from, until }) {
         for (let at = from; at < until; at += 600)

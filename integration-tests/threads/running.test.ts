@@ -53,15 +53,18 @@ function failingOnce(error: Error) {
   return { calls, checkpoint: { description: 'flaky', open } };
 }
 
-test.each([true, false])("threads use the driver's connection to a store, whose error has retryable: %s", async (retryable) => {
-  const { calls, checkpoint } = failingOnce(new built.MillraceError('STORE_DOWN', 'It is down.', { retryable }));
-  const app = program(pipeline(`ssc.stream(numbers(600, 300))${SUMS}.foreachPartition(() => {});`));
-  const ssc = await app.load({ workers: 2, checkpoint });
-  const outcome = await ssc.runUntilCaughtUp().catch((error) => error.code);
-  expect([outcome, calls.opened]).toEqual([retryable ? undefined : 'STORE_DOWN', 1]);
-  expect(app.lines.some((line) => line.includes('STORE_DOWN: It is down. Trying again'))).toBe(retryable);
-  if (retryable) expect(new Map(await ssc.readState())).toEqual(sumsBelow(600));
-});
+test.each([true, false])(
+  "threads use the driver's connection to a store, whose error has retryable: %s",
+  async (retryable) => {
+    const { calls, checkpoint } = failingOnce(new built.MillraceError('STORE_DOWN', 'It is down.', { retryable }));
+    const app = program(pipeline(`ssc.stream(numbers(600, 300))${SUMS}.foreachPartition(() => {});`));
+    const ssc = await app.load({ workers: 2, checkpoint });
+    const outcome = await ssc.runUntilCaughtUp().catch((error) => error.code);
+    expect([outcome, calls.opened]).toEqual([retryable ? undefined : 'STORE_DOWN', 1]);
+    expect(app.lines.some((line) => line.includes('STORE_DOWN: It is down. Trying again'))).toBe(retryable);
+    if (retryable) expect(new Map(await ssc.readState())).toEqual(sumsBelow(600));
+  },
+);
 
 test("a thread's log goes to the driver's logger, and it may read state and stop the pipeline", async () => {
   const app = program(

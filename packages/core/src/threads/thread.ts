@@ -34,7 +34,12 @@ export class Thread {
     const transferList = [team?.link, team?.checkpoint.port].filter((port) => port !== undefined);
     // The old generation needs no limit here: --max-old-space-size holds for each thread of the process.
     const resourceLimits = { maxYoungGenerationSizeMb: 48 };
-    this.worker = new NodeWorker(ENTRY, { workerData: setup, transferList, resourceLimits, name: `millrace ${thread}` });
+    this.worker = new NodeWorker(ENTRY, {
+      workerData: setup,
+      transferList,
+      resourceLimits,
+      name: `millrace ${thread}`,
+    });
     this.worker.on('message', (post: { millrace?: FromThread } | null) => {
       // The user's code can post here too.
       const message = post?.millrace;
