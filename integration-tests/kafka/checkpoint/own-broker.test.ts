@@ -112,5 +112,5 @@ it('writes on after its transactional id has expired, and after the broker was k
   for (const work of [() => put(connection, epoch, 'c', 'down'), () => connection.list()])
     await expect(work()).rejects.toMatchObject({ retryable: true });
   await Promise.all([broker.restart(), patiently(() => put(connection, epoch, 'c', 'back'))]);
-  expect(await contents(connection)).toEqual({ a: 'first', b: 'expired', c: 'back' });
+  expect(await patiently(() => contents(connection))).toEqual({ a: 'first', b: 'expired', c: 'back' });
 });

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { expect, it } from 'vitest';
+import { expect, it, onTestFinished, vi } from 'vitest';
 import { parseTopicSettings, topicSettingsRequest } from '../../../connectors/kafka/src/protocol/topic-settings.js';
 import { connectedAdmin } from '../../support/kafka.js';
 import { COMPACT, contents, put, scratchPipeline, SOON } from './support.js';
@@ -115,7 +115,12 @@ it('stops when the topic is deleted, and when it is made again with the same epo
   await (await connectedAdmin()).deleteTopics({ topics: [topic] });
   await expect.poll(() => link.cluster.describe([topic]), SOON).toEqual([]);
   const codeOf = (work: Promise<unknown>) => work.catch(({ code }) => code);
-  await expect.poll(() => codeOf(put(early, epoch, 'a', 'lost')), SOON).toBe('CHECKPOINT_MISSING');
+  // It is an outage for the first five seconds, since a broker that has just started says the same.
+  await expect.poll(() => early.list().catch(({ what }) => what), SOON).toContain('no broker knows of it');
+  const now = performance.now.bind(performance);
+  const clock = vi.spyOn(performance, 'now').mockImplementation(() => now() + 5000);
+  onTestFinished(() => clock.mockRestore());
+  await failsWith(put(early, epoch, 'a', 'lost'), 'CHECKPOINT_MISSING');
   for (const work of [() => early.claim(), () => early.list()]) await failsWith(work(), 'CHECKPOINT_MISSING');
 
   const fresh = await open();

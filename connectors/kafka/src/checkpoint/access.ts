@@ -3,13 +3,15 @@ import { MillraceError, type CheckpointContext } from '@millrace/core';
 import type { ClusterOptions } from '../client/options.js';
 import { Malformed } from '../log/record-batch.js';
 import { Link } from '../sink/link.js';
-import { corrupt, isProducerLost, withOwnAdvice } from './errors.js';
+import { corrupt, isProducerLost, missing, notYet, withOwnAdvice } from './errors.js';
 import { findTopic, makeTopic, type Topic } from './topic.js';
 
 /** Rivals for one transactional id fence each other, until chance parts them. */
 const TRIES_FOR_AN_ID = 12;
 const FIRST_PAUSE = 20;
 const LONGEST_PAUSE = 1000;
+/** Under ZooKeeper, a broker that has just started denies every topic for a moment. */
+const GONE_FOR = 5000;
 
 interface Session {
   readonly link: Promise<Link>;
@@ -19,6 +21,8 @@ interface Session {
 /** The way to the checkpoint topic. After an outage it connects anew, and so looks at the topic anew. */
 export class Access {
   private session: Session | undefined;
+  private wasFound = false;
+  private goneSince: number | undefined;
   private readonly closing = new AbortController();
   private readonly stop = (): void => void this.close(this.context.signal.reason);
 
@@ -31,17 +35,14 @@ export class Access {
     context.signal.addEventListener('abort', this.stop);
   }
 
-  /** `act` is given undefined if there is no topic and none is to be made. It may run more than once. */
+  /** `act` is given undefined if there has never been a topic, and none is to be made. It may run more than once. */
   async use<T>(act: (topic: Topic | undefined) => Promise<T>, ifMissing: 'make' | 'leave' = 'leave'): Promise<T> {
     const { signal } = this.closing;
     for (let idTries = 1, isFirstLink = true; ;) {
       signal.throwIfAborted();
       const session = (this.session ??= { link: Link.open(this.options, signal, (link) => Promise.resolve(link)) });
       try {
-        const find = ifMissing === 'make' ? makeTopic : findTopic;
-        const topic = session.topic ?? (await find(await session.link, this.name, this.context.logger));
-        session.topic ??= topic;
-        return await act(topic);
+        return await act(session.topic ?? (await this.find(session, ifMissing)));
       } catch (error) {
         signal.throwIfAborted();
         if (isProducerLost(error) && idTries < TRIES_FOR_AN_ID) {
@@ -64,6 +65,17 @@ export class Access {
     this.context.signal.removeEventListener('abort', this.stop);
     this.closing.abort(reason);
     if (this.session !== undefined) await this.drop(this.session);
+  }
+
+  private async find(session: Session, ifMissing: 'make' | 'leave'): Promise<Topic | undefined> {
+    const find = ifMissing === 'make' && !this.wasFound ? makeTopic : findTopic;
+    const topic = await find(await session.link, this.name, this.context.logger);
+    if (topic !== undefined) [session.topic, this.wasFound, this.goneSince] = [topic, true, undefined];
+    if (topic !== undefined || !this.wasFound) return topic;
+    this.goneSince ??= performance.now();
+    throw performance.now() - this.goneSince < GONE_FOR
+      ? notYet(this.name, 'no broker knows of it')
+      : missing(this.name);
   }
 
   private async drop(session: Session): Promise<void> {

@@ -32,7 +32,7 @@ export class KafkaCheckpointConnection implements CheckpointConnection {
   private readonly changes = new Groups<Change>((group) => this.apply(group), mayJoin);
   private readonly syncs = new Groups<void>(() =>
     this.access.use(async (topic) => {
-      if (topic !== undefined || this.reader.claim !== undefined) await this.reader.sync(this.existing(topic));
+      if (topic !== undefined) await this.reader.sync(topic);
     }),
   );
 
@@ -44,9 +44,7 @@ export class KafkaCheckpointConnection implements CheckpointConnection {
   }
 
   claim(): Promise<number> {
-    const { reader, pipeline } = this;
-    const ifMissing = reader.claim === undefined ? 'make' : 'leave';
-    return this.access.use((topic) => claimNext(this.existing(topic), reader, pipeline), ifMissing);
+    return this.access.use((topic) => claimNext(this.existing(topic), this.reader, this.pipeline), 'make');
   }
 
   async read(key: string): Promise<Uint8Array | undefined> {

@@ -37,7 +37,7 @@ export function notYet(topic: string, reason: string): MillraceError {
     'KAFKA_REQUEST_FAILED',
     `Kafka failed to serve the checkpoint topic '${topic}': ${reason}.`,
     {
-      fix: 'A new leader may still be catching up.',
+      fix: 'A broker that has just started, or a new leader, may still be catching up.',
       retryable: true,
     },
   );
