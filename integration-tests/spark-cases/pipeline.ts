@@ -3,7 +3,7 @@ import { appendFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { threadId } from 'node:worker_threads';
-import { definePipeline, memoryCheckpoint } from '@millrace/core';
+import { definePipeline, memoryCheckpoint, type DStream } from '@millrace/core';
 import { CASES, cut, declareCase } from '../../packages/testing/test/support/spark-program.js';
 
 export const INTERVAL = 1000;
@@ -48,7 +48,7 @@ function sourceOf(description: string, batches: (unknown[] | null)[] = [], piece
 const options = CLUSTER === undefined ? { checkpoint: memoryCheckpoint() } : { cluster: CLUSTER };
 
 export default definePipeline({ name: NAME, batchInterval: INTERVAL, clock, ...options }, (ssc) => {
-  const bySlide = new Map<number, any[]>();
+  const bySlide = new Map<number, DStream<object>[]>();
   for (const [index, spark] of CASES!.entries()) {
     const { params } = spark;
     if ((params.batchMs ?? INTERVAL) !== INTERVAL) throw new Error(`${spark.name} needs another interval.`);

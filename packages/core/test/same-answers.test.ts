@@ -169,7 +169,7 @@ describe('an accumulator', () => {
       const total = ssc.accumulator();
       const stream = ssc.stream(logSource(LOG));
       stream.foreachPartition((records) => total.add(records.length));
-      stream.map(() => total.add(100)).foreachRDD((rdd) => rdd.foreach((_) => seen.push(`rdd ${total.value}`)));
+      stream.map(() => total.add(100)).foreachRDD((rdd) => rdd.foreach(() => seen.push(`rdd ${total.value}`)));
       for (const event of ['outputCompleted', 'batchCompleted'])
         ssc.on(event, () => seen.push(`${event} ${total.value}`));
     });
