@@ -20,7 +20,7 @@ async function team(context, ddl = TABLES) {
   const logger = recordingLogger();
   const options = { checkpoint: store(), logger, clock: virtualClock() };
   const sink = (table: string, more = {}) => postgresSink({ url, table: [schema, table], ...more });
-  const run = (workers: number, batches: number, { urlOf = (_: number) => url, wrap = (sink) => sink } = {}) =>
+  const run = (workers: number, batches: number, { urlOf = () => url, wrap = (sink) => sink }: any = {}) =>
     runOn(workers, options, (ssc, worker) => {
       const rows = ssc.queueStream(range(batches).map((index) => ssc.parallelize(batch(index), 5)));
       rows.map(({ last }) => ({ last })).writeTo(sink('log'));
