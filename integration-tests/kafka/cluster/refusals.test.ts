@@ -56,12 +56,13 @@ describe.concurrent('a member', () => {
       joining.then(async (me) => ({ me, verdict: JSON.parse(`${await group.sync(me, new Map())}`) })),
     ]);
     expect(term.workers).toBe(1);
-    expect(joined.verdict).toEqual({
+    expect(joined.verdict).toMatchObject({
       rival: [expect.any(String), expect.objectContaining({ version: 1, seated: true })],
     });
     await Promise.all([member.close(), group.leave(joined.me)]);
 
-    await group.sync(await joinAs(group, 'millrace', later), new Map());
+    const first = await joinAs(group, 'millrace', later);
+    await group.sync(first, new Map([[first.memberId, Buffer.from(JSON.stringify(later))]]));
     await expect((await team.open()).next()).rejects.toThrow(/CLUSTER_CODE_DIFFERS.*differ: Millrace release\./);
   });
 

@@ -58,10 +58,11 @@ export async function judge(
     failure = error;
     seats = new Map(team.map((id) => [id, { outage: error.what }]));
   }
-  return {
-    failure,
-    verdicts: new Map(applicants.map(([id]) => [id, toBytes(seats.get(id) ?? refusals.get(id) ?? {})])),
-  };
+  // Asked what a member joined with, Kafka 2.3 gives its assignment, so that repeats the application.
+  const verdicts = applicants.map(
+    ([id, own]) => [id, toBytes({ ...own, ...(seats.get(id) ?? refusals.get(id)) })] as const,
+  );
+  return { failure, verdicts: new Map(verdicts) };
 }
 
 export function leaderFailed(what: string): MillraceError {

@@ -16,7 +16,7 @@ export interface Seat {
   readonly topic?: { readonly id?: string; readonly partitions: number; readonly start: string };
 }
 
-/** What the group's leader tells a member, as JSON. With no field, there is no term yet: it waits for the next rebalance. */
+/** What the group's leader tells a member, as JSON. With none of these, there is no term yet: it waits for the next rebalance. */
 export interface Verdict {
   readonly seat?: Seat;
   /** A member that was there first, and runs another program. */
