@@ -1,5 +1,6 @@
-import { kafkaReceiverSource, kafkaSource } from '@millrace/kafka';
+import { kafkaCheckpoint, kafkaReceiverSource, kafkaSource } from '@millrace/kafka';
 import { expect, test } from 'vitest';
+import { recordingLogger } from '../../../test-support/scratch.js';
 import { PATIENTLY } from '../support/pipelines.js';
 import { userWith, type Grant } from './grants.js';
 import { gather, read, rejection, run, write } from './runs.js';
@@ -62,6 +63,20 @@ const FEATURES: Record<string, () => Promise<Feature>> = {
   },
   'kafkaSink, exactly once': () => exactlyOnce('exists'),
   'kafkaSink, creating its ledger': () => exactlyOnce('is missing'),
+  kafkaCheckpoint: async (pipeline = unique('pipeline'), topic = `__millrace_checkpoint_${pipeline}`) => ({
+    grants: [
+      ['Write', 'transactional id', `millrace:${pipeline}:`, 'prefix'],
+      ...(['Read', 'Write', 'Create'] as const).map((operation): Grant => [operation, 'topic', topic]),
+    ],
+    async use(access) {
+      const context = { pipeline, logger: recordingLogger(), signal: new AbortController().signal };
+      const writer = await kafkaCheckpoint(access).open(context);
+      const write = async () => writer.write(await writer.claim(), 'a', Buffer.from('hello'));
+      await write().finally(() => writer.close());
+      const reader = await kafkaCheckpoint(await userWith([['Read', 'topic', topic]])).open(context);
+      expect(String(await reader.read('a').finally(() => reader.close()))).toBe('hello');
+    },
+  }),
 };
 
 export function testAcls() {

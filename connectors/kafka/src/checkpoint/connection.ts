@@ -61,7 +61,7 @@ export class KafkaCheckpointConnection implements CheckpointConnection {
         return this.blobs.read(topic.data, entry);
       });
       if (value !== undefined) return value;
-      if (isSecondTry) throw this.lost(key);
+      if (isSecondTry && this.reader.view.get(line.key)?.offset === line.offset) throw this.lost(key);
       // It may have been replaced, and compacted away, since the index was read.
       failedAt = line.offset;
     }
