@@ -95,7 +95,7 @@ const DIES_AFTER_A_BATCH = `ssc.stream(numbers(600, 300)).repartition(2).foreach
     if (once('idle')) setInterval(() => existsSync(new URL('die', import.meta.url)) && process.exit(7), 5);
   });`;
 
-async function dieWhileIdle(meanwhile = (_file: string) => {}) {
+async function dieWhileIdle(meanwhile?: (file: string) => void) {
   const app = program(pipeline(DIES_AFTER_A_BATCH, "import { existsSync } from 'node:fs';"));
   let wake = () => {};
   let now = 1000;
@@ -110,7 +110,7 @@ async function dieWhileIdle(meanwhile = (_file: string) => {}) {
   ssc.on('batchCompleted', (batch) => batches.push(batch));
   await ssc.start();
   await expect.poll(() => batches, PATIENT).toHaveLength(1);
-  meanwhile(join(app.directory, 'parts.js'));
+  meanwhile?.(join(app.directory, 'parts.js'));
   writeFileSync(join(app.directory, 'die'), '');
   await expect.poll(app.deaths, PATIENT).toHaveLength(1);
   return { ssc, batches, tick: () => wake() };

@@ -71,13 +71,14 @@ test('a stop ends a thread that spins, and the process then ends by itself', asy
     'app.js': pipeline(`ssc.stream(numbers(6, 6)).foreachPartition(() => {
       if (!once('spins')) return;
       for (let line = 0; line < 1000; line++) console.log('line', line);
+      once('has printed');
       for (;;);
     });`),
     'main.js': `import { StreamingContext } from '@millrace/core';
       import { existsSync } from 'node:fs';
       const ssc = await StreamingContext.load('app.js', { workers: 3 });
       await ssc.start();
-      while (!existsSync('once-spins')) await ssc.awaitTermination(10);
+      while (!existsSync('once-has printed')) await ssc.awaitTermination(10);
       await ssc.stop({ timeout: 50 }).catch((error) => console.log(error.code));`,
   });
   const output = await shell(project, 'node main.js 2>&1');

@@ -24,7 +24,7 @@ test('state moves from 3 threads to 1 to 2, and each run uses as many as it was 
   expect(threadsSoFar).toEqual([3, 3, 4]);
 });
 
-test('a shuffle of 100 MB passes with 1 MB of it in memory', async () => {
+test('a shuffle of 100 times spillAfterBytes, far more than may be in flight, arrives whole', async () => {
   const app = program(
     pipeline(`ssc.stream(numbers(50_000, 50_000))
       .map((n) => [n, String(n).padEnd(2000)])

@@ -107,7 +107,7 @@ export class ThreadPool {
     const deaths = (this.deaths.get(thread) ?? 0) + 1;
     this.deaths.set(thread, deaths);
     if (deaths >= MOST_DEATHS) {
-      const what = `Thread ${thread} has died ${deaths} times with no batch committed in between. The last time, it ${how}.`;
+      const what = `Thread ${thread} has died ${deaths} times without seeing a batch through. The last time, it ${how}.`;
       const fix = how.includes('out of memory')
         ? 'Raise --max-old-space-size, which holds for each thread, or lower maxRecordsPerBatch.'
         : 'Look for a process.exit(), or for a callback or a promise whose error nothing catches.';

@@ -54,7 +54,8 @@ export class ThreadedRunner implements Runner {
       stop: () => this.stop(),
       halt: (failure) => this.halt(failure),
     });
-    settings.events.add('batchCompleted', () => pool.noteProgress());
+    // A cluster also commits without a thread that keeps dying, so there each reports its own progress.
+    if (settings.cluster === undefined) settings.events.add('batchCompleted', () => pool.noteProgress());
     warnOfIdleThreads(settings, launch.program.workers);
     try {
       await pool.start(this.stopping.signal);
