@@ -6,7 +6,11 @@ import { logSource, range } from './support/connectors.js';
 import { outage, sum } from './support/contexts.js';
 import { runOn } from './support/workers.js';
 
-vi.mock('node:fs', { spy: true });
+// Not `{ spy: true }`, which alters the prototypes of fs's classes for the files that share this process.
+vi.mock('node:fs', async (original) => {
+  const fs = await original<any>();
+  return { ...fs, openSync: vi.fn(fs.openSync), closeSync: vi.fn(fs.closeSync) };
+});
 
 const BUDGET = 20_000;
 const RECORDS = 30_000;
