@@ -38,33 +38,36 @@ function watchBlocks() {
 
 const openFiles = () => vi.mocked(openSync).mock.calls.length - vi.mocked(closeSync).mock.calls.length;
 
-test.each([1, 3])('on %i workers, one huge partition spills in small blocks, which go with their attempt', async (workers) => {
-  const blocks = watchBlocks();
-  const [counts, leftovers, filesInUse] = [[], [], []] as unknown[][];
-  const before = openFiles();
-  let attempts = 0;
-  await runOn(workers, { spillAfterBytes: BUDGET, maxRecordsPerBatch: 3 }, (ssc) => {
-    const records = ssc
-      .stream(logSource([range(2), range(2), range(2)]))
-      .flatMap(() => range(RECORDS / 3).map((n) => [n, PADDING]));
-    const gathered = records.repartition(1).persist({ serialized: true });
-    for (const stream of [gathered, gathered.groupByKey(), gathered.mapValues(() => 1).reduceByKey(sum)]) {
-      stream.foreachRDD(async (rdd) => {
-        if (++attempts === 2) throw outage();
-        filesInUse.push(openFiles() > before);
-        counts.push(await rdd.count());
-      });
-    }
-    ssc.on('batchCompleted', () => leftovers.push([blocks.live, openFiles() - before]));
-  });
-  const batch = [RECORDS, RECORDS / 3, RECORDS / 3];
-  expect(counts).toEqual([RECORDS, ...batch, ...batch]);
-  expect(new Set(filesInUse)).toEqual(new Set([true]));
-  expect(leftovers).toEqual(range(2).map(() => [0, 0]));
-  expect(blocks.mostInMemory).toBeLessThanOrEqual(BUDGET);
-  expect(blocks.largest).toBeLessThan(CHUNK_RECORDS * 4 * PADDING.length);
-  expect(blocks.spilled).toBeGreaterThan(100 * BUDGET);
-});
+test.each([1, 3])(
+  'on %i workers, one huge partition spills in small blocks, which go with their attempt',
+  async (workers) => {
+    const blocks = watchBlocks();
+    const [counts, leftovers, filesInUse] = [[], [], []] as unknown[][];
+    const before = openFiles();
+    let attempts = 0;
+    await runOn(workers, { spillAfterBytes: BUDGET, maxRecordsPerBatch: 3 }, (ssc) => {
+      const records = ssc
+        .stream(logSource([range(2), range(2), range(2)]))
+        .flatMap(() => range(RECORDS / 3).map((n) => [n, PADDING]));
+      const gathered = records.repartition(1).persist({ serialized: true });
+      for (const stream of [gathered, gathered.groupByKey(), gathered.mapValues(() => 1).reduceByKey(sum)]) {
+        stream.foreachRDD(async (rdd) => {
+          if (++attempts === 2) throw outage();
+          filesInUse.push(openFiles() > before);
+          counts.push(await rdd.count());
+        });
+      }
+      ssc.on('batchCompleted', () => leftovers.push([blocks.live, openFiles() - before]));
+    });
+    const batch = [RECORDS, RECORDS / 3, RECORDS / 3];
+    expect(counts).toEqual([RECORDS, ...batch, ...batch]);
+    expect(new Set(filesInUse)).toEqual(new Set([true]));
+    expect(leftovers).toEqual(range(2).map(() => [0, 0]));
+    expect(blocks.mostInMemory).toBeLessThanOrEqual(BUDGET);
+    expect(blocks.largest).toBeLessThan(CHUNK_RECORDS * 4 * PADDING.length);
+    expect(blocks.spilled).toBeGreaterThan(100 * BUDGET);
+  },
+);
 
 test('a shuffle sends each chunk on before it reads the next', async () => {
   const blocks = watchBlocks();
