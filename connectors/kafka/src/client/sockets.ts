@@ -5,14 +5,16 @@ import type { ISocketFactory } from 'kafkajs';
 /** In the TLS options: a `checkServerIdentity` that takes time, and gives the fault's text. Nothing is sent before it has answered. */
 export const LATE_IDENTITY_CHECK = Symbol('late identity check');
 
+/** Node's code for a failed check, which is reported as `KAFKA_TLS_FAILED`. */
+const WRONG_NAME = 'ERR_TLS_CERT_ALTNAME_INVALID';
+
 type Tls = tls.ConnectionOptions & {
   [LATE_IDENTITY_CHECK]?: (host: string, certificate: object) => Promise<string | undefined>;
 };
 
 function connectSecurely(host: string, port: number, ssl: Tls, onConnect: () => void): tls.TLSSocket {
   const check = ssl.rejectUnauthorized === false ? undefined : ssl[LATE_IDENTITY_CHECK];
-  const refuse = (fault: string): void =>
-    void socket.destroy(Object.assign(new Error(fault), { code: 'ERR_TLS_CERT_ALTNAME_INVALID' }));
+  const refuse = (fault: string): void => void socket.destroy(Object.assign(new Error(fault), { code: WRONG_NAME }));
   const socket = tls.connect({ host, port, ...(net.isIP(host) === 0 && { servername: host }), ...ssl }, () => {
     if (check === undefined) return onConnect();
     check(ssl.servername ?? host, socket.getPeerCertificate(true)).then(
