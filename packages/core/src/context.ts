@@ -87,7 +87,8 @@ export class StreamingContext {
   /** Takes one of `batches` at each tick, then gives empty batches. A checkpoint remembers how many were taken. */
   queueStream<T extends AnyRecord>(batches: readonly (readonly T[] | RDD<T>)[], options: IdOptions = {}): DStream<T> {
     checkArgument('queueStream()', batches, anArray);
-    return this.stream(queueSource(batches), { id: checkedId('queueStream', options) });
+    const source = queueSource(batches, this.settings.cluster !== undefined);
+    return this.stream(source, { id: checkedId('queueStream', options) });
   }
 
   /** The partitions of each stream in turn. All must have the same slide. */

@@ -234,6 +234,18 @@ test('a cluster warns of a checkpoint that is a directory', async () => {
   expect([inDirectory, shared].map(({ lines }) => lines.join().includes('is a directory'))).toEqual([true, false]);
 });
 
+test.each([0, 1])("a cluster warns if worker %i's queue grows, which the others cannot see", async (grown) => {
+  const [cluster, clock] = [scriptedCluster(), virtualClock()];
+  const members = range(2).map((worker) => {
+    const [ssc, queue] = [testContext({ cluster, clock }), [[1]]];
+    ssc.queueStream(queue).foreachPartition(() => {});
+    if (worker === grown) queue.push([2]);
+    return ssc;
+  });
+  await Promise.all(members.map((ssc) => ssc.runUntilCaughtUp()));
+  expect(members.map(({ lines }) => lines.join().includes('has grown'))).toEqual([grown === 0, grown === 1]);
+});
+
 describe('a cluster refuses', () => {
   test('a pipeline with no name', async () => {
     expect((await failureOf(team().member({ name: undefined }).start())).code).toBe('NAME_REQUIRED');

@@ -1,5 +1,6 @@
 import { MillraceError } from '../contracts/errors.js';
 import { DRIVER } from '../contracts/exchange.js';
+import type { Logger } from '../contracts/logger.js';
 import type { Source } from '../contracts/source.js';
 import type { Json } from '../contracts/values.js';
 import { typeName } from '../data/options.js';
@@ -20,8 +21,17 @@ interface QueueSplit {
 type Reader = (partition: number) => AsyncIterable<Chunk> | Iterable<Chunk>;
 
 /** Takes one entry each tick. Its position is an index, so the array is never changed, and may grow. */
-export function queueSource<T>(batches: readonly QueuedBatch<T>[]): Source<T, number, QueueSplit> {
+export function queueSource<T>(batches: readonly QueuedBatch<T>[], inCluster: boolean): Source<T, number, QueueSplit> {
   const declared = batches.length;
+  let warned = false;
+  const warnIfGrown = (logger: Logger): void => {
+    if (!inCluster || warned || batches.length === declared) return;
+    warned = true;
+    logger.warn(
+      {},
+      "queueStream()'s array has grown. A cluster reads only the entries that the driver of the moment has.",
+    );
+  };
   const entry = (index: number): QueuedBatch<T> => {
     const batch: unknown = batches[index];
     if (Array.isArray(batch) || batch instanceof RDD) return batch as QueuedBatch<T>;
@@ -32,11 +42,12 @@ export function queueSource<T>(batches: readonly QueuedBatch<T>[]): Source<T, nu
   return {
     kind: 'queue',
     description: 'an array of batches',
-    open() {
+    open({ logger }) {
       let current: { batch: number; read: Reader } | undefined;
       return Promise.resolve({
         firstPosition: () => Promise.resolve(0),
         plan(batch) {
+          warnIfGrown(logger);
           if (batch >= batches.length)
             return Promise.resolve({ splits: [], position: batch, records: 0, caughtUp: true });
           const next = entry(batch);
@@ -53,7 +64,7 @@ export function queueSource<T>(batches: readonly QueuedBatch<T>[]): Source<T, nu
         },
         locate: ({ batch, partition }, index) =>
           `queued batch ${batch}, ${partition === 0 ? '' : `partition ${partition}, `}index ${index}`,
-        close: () => Promise.resolve(),
+        close: () => Promise.resolve(warnIfGrown(logger)),
       });
     },
   };
