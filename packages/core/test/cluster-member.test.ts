@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { memoryCheckpoint, MillraceError } from '@millrace/core';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { scratchDirectory, seededRandom } from '../../../test-support/scratch.js';
-import { RELEASE } from '../src/scheduler/fingerprint.js';
+import { fingerprintOf, RELEASE } from '../src/scheduler/fingerprint.js';
 import { ascending, emptyDatabase, ledgerSink, logSource, range } from './support/connectors.js';
 import { failureOf, outage, sum, testContext, tokenOf, virtualClock } from './support/contexts.js';
 import { scriptedCluster } from './support/scripted-cluster.js';
@@ -98,6 +98,48 @@ describe('a change of members', () => {
     await expectExact();
   });
 
+  test.each(['fails', 'hangs'])(
+    'takes back a driver that wakes to an odd error, when its epoch check %s',
+    async (how) => {
+      const { cluster, join, progress, expectExact } = team();
+      let [trouble, pause]: any[] = [];
+      const open = async (context) => {
+        const store = await cluster.checkpoint.open(context);
+        return Object.assign(Object.create(store), { write: (...given) => trouble?.() ?? store.write(...given) });
+      };
+      const zombie = await join({ checkpoint: { description: 'the same', open }, hooks: { read: () => pause?.() } });
+      const successor = await join();
+      const fail = await new Promise<any>((paused) => (pause = () => new Promise((_, reject) => paused(reject))));
+      pause = undefined;
+      const tell = cluster.expel(0, { tell: false });
+      await progress();
+      trouble = () => {
+        trouble = undefined;
+        setImmediate(tell);
+        return how === 'fails' ? Promise.reject(outage()) : new Promise(() => {});
+      };
+      fail(new MillraceError('TEST_GONE', 'What this batch needs has been deleted.'));
+      await Promise.race([zombie.awaitTermination(), until(() => successor.place.workers === 2)]);
+      await expectExact();
+    },
+  );
+
+  test('gives up a batch that holds up a change for 30 s, and says so', async () => {
+    const { join, member, seen, expectExact } = team();
+    let hang: any;
+    const driver = await join({ hooks: { read: () => hang?.() } });
+    await new Promise((hung) => (hang = () => new Promise(hung)));
+    hang = undefined;
+    vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
+    onTestFinished(() => void vi.useRealTimers());
+    const started = member().start();
+    await until(() => vi.getTimerCount() > 0);
+    vi.advanceTimersByTime(30_000);
+    await started;
+    await expectExact();
+    expect([seen.replays, driver.lines.join()]).toEqual([1, expect.stringContaining('did not commit within 30 s')]);
+  });
+
   test.each(range(4))('keeps every count through random joins, stops and expulsions (%i)', async (seed) => {
     const random = seededRandom(seed + 1);
     const { cluster, join, member, progress, seen, expectExact } = team();
@@ -156,6 +198,15 @@ describe('a newcomer is turned away alone', () => {
     await progress();
     expect(driver.lines.join('\n')).toContain(`Worker 2 is turned away. ${code}`);
     expect(worker.place.workers).toBe(2);
+    await expectExact();
+  });
+
+  test('with an outage, also while the driver is still starting', async () => {
+    const { member, expectExact } = team();
+    const [driver, sick] = [member(), member({ hooks: { open: () => Promise.reject(outage()) } })];
+    const [, failure] = await Promise.all([driver.start(), failureOf(sick.start())]);
+    expect(failure.code).toBe('TEST_OUTAGE');
+    expect(driver.lines.join('\n')).toContain('TEST_OUTAGE: Worker 1: The server is away.');
     await expectExact();
   });
 
@@ -265,6 +316,16 @@ describe('a cluster refuses', () => {
     await run([tokenOf(failure)]);
     expect(database.rows).toEqual([1, 2]);
   });
+});
+
+test.each(['foreachRDD', 'foreachPartition'])('members compare the function of %s', (output) => {
+  const [one, same, other] = [() => 1, () => 1, () => 2].map((fn) => {
+    const ssc = testContext();
+    ssc.queueStream([])[output](fn);
+    return fingerprintOf(ssc.graph, ssc.settings);
+  });
+  expect(one).toEqual(same);
+  expect(one).not.toEqual(other);
 });
 
 test('the release that members compare is the version of the package', () => {

@@ -6,7 +6,7 @@ export function fenced(topic: string): MillraceError {
     'FENCED',
     `Another process has opened the checkpoint in the topic '${topic}', so this process has stopped.`,
     {
-      fix: 'Nothing is lost: the checkpoint now belongs to the newer process. Give each pipeline a name of its own.',
+      fix: 'Nothing is lost: the checkpoint now belongs to the newer process. Give each pipeline a name of its own, or every process of one the same --cluster.',
     },
   );
 }

@@ -60,7 +60,7 @@ export class History {
     if (epoch >= (this.head?.epoch ?? -Infinity)) return this.missing('was deleted or replaced');
     const what = `Another process has opened the checkpoint ${this.description}, so this process has stopped.`;
     return new MillraceError('FENCED', what, {
-      fix: 'Nothing is lost: the checkpoint now belongs to the newer process. Run one process for each name.',
+      fix: 'Nothing is lost: the checkpoint now belongs to the newer process. Run one process for each name, or give every one the same --cluster.',
     });
   }
 

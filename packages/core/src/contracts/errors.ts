@@ -81,6 +81,6 @@ export function contractBroken(connector: { kind: string; description: string },
 
 export function fenced(what: string): MillraceError {
   return new MillraceError('FENCED', `${what}, so this process has stopped.`, {
-    fix: 'Nothing is lost: the checkpoint now belongs to the newer process. Run one process for each checkpoint.',
+    fix: 'Nothing is lost: the checkpoint now belongs to the newer process. Run one process for each checkpoint, or give every one the same --cluster.',
   });
 }

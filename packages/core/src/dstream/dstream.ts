@@ -339,14 +339,14 @@ export class DStream<T> {
   foreachRDD(fn: (rdd: RDD<T>, time: number) => unknown, options: IdOptions = {}): void {
     const id = checkedId('foreachRDD', options);
     const run = foreachRDD(operator(this.foreachRDD, fn, id), this.stream);
-    this.stream.graph.addOutput({ type: 'foreachRDD', id, stream: this.stream.node, run });
+    this.stream.graph.addOutput({ type: 'foreachRDD', id, stream: this.stream.node, fn, run });
   }
 
   /** Calls `fn` for each partition of each batch, empty ones too. A replay has the same `id` and the same records. */
   foreachPartition(fn: (records: T[], id: OutputId) => unknown, options: IdOptions = {}): void {
     const id = checkedId('foreachPartition', options);
     const run = foreachPartition(operator(this.foreachPartition, fn, id));
-    this.stream.graph.addOutput({ type: 'foreachPartition', id, stream: this.stream.node, run });
+    this.stream.graph.addOutput({ type: 'foreachPartition', id, stream: this.stream.node, fn, run });
   }
 
   /** Writes every batch to `sink`, with the guarantee that the sink declares. */

@@ -102,6 +102,8 @@ export interface CallbackOutput {
   readonly type: 'print' | 'foreachRDD' | 'foreachPartition';
   readonly id: string | undefined;
   readonly stream: StreamNode;
+  /** The user's function, which workers compare. */
+  readonly fn?: unknown;
   /** Called on every worker, with the dataset prepared. */
   run(batch: Batch, dataset: Dataset, idOf: (partition: number) => OutputId): Promise<void>;
 }

@@ -1,7 +1,7 @@
 import { Journal } from '../checkpoint/journal.js';
 import { resume } from '../checkpoint/resume.js';
 import { Catalog } from '../checkpoint/state/catalog.js';
-import { isFenced, type MillraceError } from '../contracts/errors.js';
+import { isFenced, isOutage, type MillraceError } from '../contracts/errors.js';
 import type { Exchange } from '../contracts/exchange.js';
 import type { Graph } from '../dstream/graph.js';
 import { unlessAborted } from './abort.js';
@@ -16,7 +16,8 @@ import { throughOutages } from './retry.js';
 import { callRoll, checkSeesCheckpoint } from './roll-call.js';
 import { STOPPED, type Runner, type RunOptions } from './runner.js';
 import { storeOf, type Settings } from './settings.js';
-import { Team, UnfitWorker } from './team.js';
+import { Team } from './team.js';
+import { UnfitWorker, WorkerOutage } from './worker-failures.js';
 import { Worker } from './worker.js';
 
 /** Starts a pipeline, sees it through outages, and stops it. */
@@ -24,6 +25,8 @@ export class Driver implements Runner {
   readonly team: Team;
   /** Whether it ended because the sources had caught up. */
   finished = false;
+  /** Whether it failed, and could not learn if its epoch still stood. */
+  mayBeReplaced = false;
   /** Aborts whatever is not part of a planned batch. */
   private readonly stopping = new AbortController();
   /** Aborts everything. */
@@ -83,12 +86,7 @@ export class Driver implements Runner {
       await this.runBatches(options).finally(() => logPendingWindows(this.journal!.state, this.settings));
     } catch (error) {
       if (error === STOPPED) return;
-      failure = this.halting.signal.aborted
-        ? error
-        : await this.checkNotFenced().then(
-            () => error,
-            (fenced: unknown) => fenced,
-          );
+      failure = await this.explain(error);
       throw failure;
     } finally {
       await this.intakes.close();
@@ -100,7 +98,7 @@ export class Driver implements Runner {
   /** What would fail on any driver stops every member. What may be one member's own trouble stops only that one. */
   private verdictFor(worker: number, failure: unknown): Verdict {
     if (failure === undefined) return this.finished ? 'finished' : 'regroup';
-    if (this.halting.signal.aborted || isFenced(failure)) return 'regroup';
+    if (this.mayBeReplaced || isFenced(failure)) return 'regroup';
     const isTold = failure instanceof UnfitWorker ? failure.worker === worker : this.started;
     return isTold ? toFailure(failure) : 'regroup';
   }
@@ -164,18 +162,28 @@ export class Driver implements Runner {
   private retrying<T>(signal: AbortSignal, step: (signal: AbortSignal) => Promise<T>, deadline?: number): Promise<T> {
     const recover = async (): Promise<void> => {
       await this.cycle?.disconnect();
-      await this.checkNotFenced();
+      const doubt = await this.checkEpoch();
+      if (isFenced(doubt)) throw doubt;
     };
-    return throughOutages(this.settings, { signal, deadline, recover }, () =>
+    // The pool limits its threads' deaths. A member of a cluster gives up by itself, and must not take the driver along.
+    const isExempt = (outage: MillraceError): boolean =>
+      outage.code === 'WORKER_DIED' || (outage instanceof WorkerOutage && this.settings.cluster !== undefined);
+    return throughOutages(this.settings, { signal, deadline, isExempt, recover }, () =>
       unlessAborted(step(signal), this.halting.signal),
     );
   }
 
-  /** A process that has been replaced meets all sorts of errors, and this is the one that explains them. */
-  private async checkNotFenced(): Promise<void> {
-    if (this.journal === undefined) return;
-    await unlessAborted(this.journal.checkEpoch(), this.halting.signal).catch((error: unknown) => {
-      if (isFenced(error)) throw error;
-    });
+  /** A process that has been replaced meets all sorts of errors, and being fenced is the one that explains them. */
+  private async explain(error: unknown): Promise<unknown> {
+    const { signal } = this.halting;
+    const doubt = signal.aborted ? undefined : await this.checkEpoch();
+    this.mayBeReplaced = signal.aborted || (isOutage(doubt) && !isOutage(error));
+    return isFenced(doubt) ? doubt : error;
+  }
+
+  /** Gives the error with which the check fails, if it does. */
+  private async checkEpoch(): Promise<unknown> {
+    if (this.journal === undefined) return undefined;
+    return unlessAborted(this.journal.checkEpoch(), this.halting.signal).catch((error: unknown) => error);
   }
 }

@@ -28,8 +28,8 @@ export function fingerprintOf(graph: Graph, settings: Settings): Fingerprint {
       return `${numberOf(node)}, ${operator?.kind ?? 'made'}${named(operator?.id)} from ${from} (${digest(shape)})`;
     }),
     outputs: graph.outputs.map((output) => {
-      const where = output.type === 'sink' ? ` (${output.sink.description})` : '';
-      return `${kindOf(output)}${named(output.id)}${where} of ${numberOf(output.stream)}`;
+      const detail = output.type === 'sink' ? output.sink.description : digest(codeOf(output.fn));
+      return `${kindOf(output)}${named(output.id)} (${detail}) of ${numberOf(output.stream)}`;
     }),
     'shared variables': [
       ...graph.accumulators.map(({ id }) => `accumulator${named(id)}`),

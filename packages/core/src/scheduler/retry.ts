@@ -1,4 +1,4 @@
-import { isOutage } from '../contracts/errors.js';
+import { isOutage, type MillraceError } from '../contracts/errors.js';
 import type { Settings } from './settings.js';
 
 const FIRST_DELAY = 200;
@@ -9,6 +9,8 @@ export interface RetryPolicy {
   readonly signal: AbortSignal;
   /** The time after which no attempt begins, and the last outage is thrown. */
   readonly deadline?: number;
+  /** Whether an outage has a limit of its own, in place of the deadline. */
+  readonly isExempt?: (outage: MillraceError) => boolean;
   /** Called after each outage, before the wait. What it throws is final. */
   readonly recover: () => Promise<void>;
 }
@@ -16,7 +18,7 @@ export interface RetryPolicy {
 /** Repeats `attempt` through outages, with back-off and a warning for each. Any other failure is thrown at once. */
 export async function throughOutages<T>(
   { clock, logger }: Pick<Settings, 'clock' | 'logger'>,
-  { signal, deadline = Infinity, recover }: RetryPolicy,
+  { signal, deadline = Infinity, isExempt, recover }: RetryPolicy,
   attempt: () => Promise<T>,
 ): Promise<T> {
   for (let failures = 0; ; failures++) {
@@ -30,8 +32,7 @@ export async function throughOutages<T>(
       if (!isOutage(error)) throw error;
       signal.throwIfAborted();
       const delay = Math.min(FIRST_DELAY * 2 ** failures, LONGEST_DELAY);
-      // Threads' deaths have a limit of their own, and a slow replacement is no server that is down.
-      if (clock.now() + delay > deadline && error.code !== 'WORKER_DIED') throw error;
+      if (clock.now() + delay > deadline && isExempt?.(error) !== true) throw error;
       logger.warn(
         { code: error.code, failures: failures + 1 },
         `${error.code}: ${error.what} Trying again in ${delay} ms.`,

@@ -1,7 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { JOURNAL_KEY } from '../checkpoint/journal.js';
 import { MillraceError } from '../contracts/errors.js';
-import { UnfitWorker, type Team } from './team.js';
+import type { Team } from './team.js';
+import { UnfitWorker } from './worker-failures.js';
 
 // Two machines may mean different checkpoints by one path or one 'localhost'. These checks find the odd one out.
 

@@ -1,28 +1,10 @@
-import { isFenced, MillraceError } from '../contracts/errors.js';
+import { isOutage, type MillraceError } from '../contracts/errors.js';
 import { unlessAborted, withChildController } from './abort.js';
 import type { Assignment, Preparation, Report } from './assignment.js';
-import {
-  ANSWERS,
-  fromFailure,
-  LEAVING,
-  ORDERS,
-  type Answer,
-  type Order,
-  type Request,
-  type Verdict,
-} from './orders.js';
+import { ANSWERS, LEAVING, ORDERS, type Answer, type Order, type Request, type Verdict } from './orders.js';
 import type { Totals } from './shared-variables.js';
+import { failureOfWorker } from './worker-failures.js';
 import type { Worker } from './worker.js';
-
-/** A failure of one worker to get ready, which the others may not share. */
-export class UnfitWorker extends MillraceError {
-  constructor(
-    readonly worker: number,
-    { code, what, fix, cause }: MillraceError,
-  ) {
-    super(code, what, { fix, cause });
-  }
-}
 
 /** The workers, as the driver sees them. It runs its own share by a plain call, so its errors keep their causes. */
 export class Team {
@@ -63,7 +45,7 @@ export class Team {
       try {
         return void (await this.ask({ type: 'disconnect' }, this.halted, () => this.local.disconnect()));
       } catch (error) {
-        if (!(error instanceof MillraceError && error.retryable) || this.halted.aborted) throw error;
+        if (!isOutage(error) || this.halted.aborted) throw error;
       }
     }
   }
@@ -127,8 +109,7 @@ export class Team {
       const answer = (await this.local.exchange.receive(worker, ANSWERS, signal)).header as Answer;
       if (answer.id !== id) continue;
       if (answer.failure === undefined) return answer.result;
-      const error = fromFailure(answer.failure);
-      throw type === 'run' || error.retryable || isFenced(error) ? error : new UnfitWorker(worker, error);
+      throw failureOfWorker(worker, type, answer.failure);
     }
   }
 }
