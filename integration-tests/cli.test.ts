@@ -1,6 +1,7 @@
 import { existsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { parseCommand } from '../packages/cli/src/arguments.js';
 import { shell } from './support/fresh-clone.js';
 import { millrace, REPOSITORY, scratchProject } from './support/processes.js';
 
@@ -140,6 +141,16 @@ test('a wrong command line shows no password', async () => {
     expect(stderr).not.toContain('hunter2');
   }
 });
+
+test.each(['localhost:9092', 'a:9092,b:9092', 'db:5432/shop', 'ada:hunter2@db/shop'])(
+  '--checkpoint %s is not taken for a directory',
+  (address) => {
+    expect(() => parseCommand(['run', 'app.ts', '--checkpoint', address])).toThrow(
+      /^USAGE: --checkpoint got an address/,
+    );
+    expect(parseCommand(['run', 'app.ts', '--checkpoint', `./${address}`]).name).toBe('run');
+  },
+);
 
 test("--checkpoint takes the place of the pipeline's own", async () => {
   const project = scratchProject({ 'app.js': `${IMPORT} const ONE = 1; export default ${PRINT};` });

@@ -58,7 +58,7 @@ export function parseCommand(args: string[]): Command {
       workers: workersOf(values.workers ?? '1'),
       acknowledge: values.acknowledge,
       ...override('--cluster', 'cluster', values.cluster),
-      ...override('--checkpoint', 'checkpoint', values.checkpoint),
+      ...override('--checkpoint', 'checkpoint', checkpointOf(values.checkpoint)),
       ...override('--session-timeout', 'sessionTimeout', numberOrText(values['session-timeout'])),
     },
   };
@@ -68,6 +68,14 @@ function workersOf(text: string): number {
   const workers = numberOrText(text);
   if (typeof workers === 'number' && workers >= 1 && workers <= MOST_WORKERS) return workers;
   throw usageError(`--workers takes a whole number from 1 to ${MOST_WORKERS}, but got ${quoted(text)}.`);
+}
+
+/** `--cluster` takes bare addresses, so one is easily given here, where it would become a directory. */
+function checkpointOf(text: string | undefined): string | undefined {
+  if (text === undefined || !/^[^/\\]+:(?:\d+(?:[,/]|$)|[^/\\]*@)/.test(text)) return text;
+  throw usageError(
+    '--checkpoint got an address with no scheme. Begin it with kafka:// or postgres://, or a path with "./".',
+  );
 }
 
 const EXPECTED = {

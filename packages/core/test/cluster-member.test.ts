@@ -77,7 +77,7 @@ describe('a change of members', () => {
     await worker.on('streamingStarted', () => starts++).start();
     await join();
     await expectExact();
-    expect(starts).toBe(1);
+    expect([starts, worker.lines.filter((line) => line.includes('Joining the cluster')).length]).toEqual([1, 1]);
     expect((await worker.readState()).map(([, count]) => count).reduce(sum)).toBe(seen.fed);
   });
 

@@ -73,7 +73,12 @@ export class ClusterMember implements Runner {
       throughOutages(this.settings, { signal, deadline, recover: () => Promise.resolve() }, () =>
         unlessAborted(step(), signal),
       );
-    const membership = (this.membership ??= await retrying(open, clock.now() + startTimeout));
+    if (this.membership === undefined) {
+      this.membership = await retrying(open, clock.now() + startTimeout);
+      const wait = 'That waits for the running batch, and for the session timeout of a member that has died.';
+      if (this.mayDrive) logger.info({}, `Joining the cluster on ${cluster!.description}. ${wait}`);
+    }
+    const { membership } = this;
     return retrying(() => membership.nextTerm(signal));
   }
 

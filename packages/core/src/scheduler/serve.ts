@@ -1,5 +1,4 @@
 import { DRIVER } from '../contracts/exchange.js';
-import { onAbort } from './abort.js';
 import type { Preparation } from './assignment.js';
 import { ANSWERS, ORDERS, toFailure, type Answer, type Order, type Request, type Verdict } from './orders.js';
 import type { Worker } from './worker.js';
@@ -21,8 +20,6 @@ export async function serve(worker: Worker, signal: AbortSignal, hooks: ServeHoo
     task.abort();
     return running;
   };
-  // At once, or what the abort does to a connection could be reported as the batch's failure.
-  onAbort(signal, () => task.abort());
   try {
     for (;;) {
       const order = (await worker.exchange.receive(DRIVER, ORDERS, signal)).header as Order;
