@@ -61,7 +61,7 @@ test.each([true, false])(
     const ssc = await app.load({ workers: 2, checkpoint });
     const outcome = await ssc.runUntilCaughtUp().catch((error) => error.code);
     expect([outcome, calls.opened]).toEqual([retryable ? undefined : 'STORE_DOWN', 1]);
-    expect(app.lines.some((line) => line.includes('STORE_DOWN: It is down. Trying again'))).toBe(retryable);
+    expect(app.lines.some((line) => /STORE_DOWN: Worker \d: It is down. Trying again/.test(line))).toBe(retryable);
     if (retryable) expect(new Map(await ssc.readState())).toEqual(sumsBelow(600));
   },
 );
