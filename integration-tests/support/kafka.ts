@@ -1,6 +1,15 @@
 import { randomUUID } from 'node:crypto';
+import { createRequire } from 'node:module';
 import kafkajs, { type ProducerConfig } from 'kafkajs';
 import { expect, inject, onTestFinished } from 'vitest';
+
+// An idle kafkajs connection re-arms a negative timer without pause, which costs CPU and makes Node 24 warn. Only clients
+// with the default id are mended here, so that the product's own repair is still tested.
+const { prototype: queue } = createRequire(import.meta.url)('kafkajs/src/network/requestQueue/index.js');
+const schedule = queue.scheduleCheckPendingRequests;
+queue.scheduleCheckPendingRequests = function () {
+  if (this.clientId !== 'kafkajs' || this.pending.length > 0) schedule.call(this);
+};
 
 export function kafkaClient(brokers = inject('kafkaBrokers')) {
   return new kafkajs.Kafka({
