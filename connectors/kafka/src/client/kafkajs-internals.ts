@@ -13,8 +13,6 @@ const SASL_HANDSHAKE = 17;
 const RENEWAL_GAP_MS = 1100;
 
 const require = createRequire(import.meta.url);
-const Encoder = require('kafkajs/src/protocol/encoder.js') as new () => { writeBuffer(bytes: Buffer): unknown };
-
 const errors = require('kafkajs/src/protocol/error.js') as { createErrorFromCode(code: number): Error };
 
 /** The error for one of Kafka's error codes. It has the code's name as `type`. */
@@ -180,7 +178,8 @@ function repair(pool: ConnectionPool): ConnectionPool {
 
 /** Sends any request, and gives the reply's bytes. */
 export async function sendRaw({ connectionPool }: Broker, { body, timeoutMs, ...api }: Request): Promise<Buffer> {
-  const request = { ...api, encode: () => new Encoder().writeBuffer(body) };
+  // This is all that kafkajs reads of an Encoder, and a real one would copy the body.
+  const request = { ...api, encode: () => ({ buf: body, buffer: body }) };
   const unchanged = (reply: Buffer): Buffer => reply;
   const connection = await connectionPool.getConnectionByRequest({ request });
   return connection.send({ request, response: { decode: unchanged, parse: unchanged }, requestTimeout: timeoutMs });
