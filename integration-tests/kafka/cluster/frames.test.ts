@@ -24,7 +24,7 @@ describe.concurrent('frames', () => {
     await terms[2].send(1, Buffer.from('behind'));
     await expect.poll(() => terms[1].frames.length, PATIENTLY).toBe(2);
     expect([terms[1].frames[0].frame.equals(large), `${terms[1].frames[1].frame}`]).toEqual([true, 'behind']);
-    await expect.poll(async () => (await team.offsets())[1].low, PATIENTLY).toBeGreaterThan(60);
+    await expect.poll(async () => (await team.offsets())[1].low, PATIENTLY).toBeGreaterThan(32);
     expect(terms[0].frames).toEqual([]);
   });
 
@@ -58,8 +58,8 @@ describe.concurrent('frames', () => {
     const { members } = await team.start(2);
     const [driver, worker] = await Promise.all(members.map((member) => member.nextTerm(context.signal)));
     for (let sent = 0; sent < 30; sent++) await driver.send(1, Buffer.alloc(MB));
-    await expect.poll(async () => (await team.offsets())[1].high, PATIENTLY).toBeGreaterThan(60);
-    await team.admin.deleteTopicRecords({ topic: team.topic, partitions: [{ partition: 1, offset: '55' }] });
+    await expect.poll(async () => (await team.offsets())[1].high, PATIENTLY).toBeGreaterThan(32);
+    await team.admin.deleteTopicRecords({ topic: team.topic, partitions: [{ partition: 1, offset: '30' }] });
     let taken = 0;
     worker.listen(() => taken++);
     expect(await aborted(worker.broken)).toMatch(/is lost: Kafka no longer has topic __millrace_exchange_/);

@@ -66,6 +66,12 @@ describe.concurrent('a member', () => {
     await expect((await team.open()).next()).rejects.toThrow(/CLUSTER_CODE_DIFFERS.*differ: Millrace release\./);
   });
 
+  test("is told when the group is too large for the coordinator's record", async (context) => {
+    const member = await (await scratchTeam(context)).open({ program: { large: 'x'.repeat(600_000) } });
+    const attempt = () => member.nextTerm(context.signal).catch((error) => error.what);
+    await context.expect.poll(attempt, PATIENTLY).toMatch(/takes about 120\d{4} bytes.*run fewer workers/);
+  });
+
   test("is told of a session timeout outside the broker's range, and of a group that consumers use", async (context) => {
     const { expect } = context;
     const team = await scratchTeam(context);

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { MillraceError } from '@millrace/core';
+import { fieldOf } from '../option-rules.js';
 import type { Coordinator } from '../receiver/coordinator.js';
 import { codeDiffers, differences, fromBytes, toApplication, type Application } from './application.js';
 import { HEARTBEAT_MS } from './presence.js';
@@ -35,10 +36,11 @@ export async function outwaitRivals(
   for (; ; await sleep(HEARTBEAT_MS, undefined, { signal })) {
     const askedAt = performance.now();
     const members = await look();
-    const others = [...members].flatMap(([id, bytes]) =>
-      bytes.length === 0 ? [] : [[id, toApplication(fromBytes(bytes))] as const],
-    );
-    for (const other of others) if (!rivals.has(other[0])) note(other);
+    for (const [id, bytes] of members) {
+      const given = fromBytes(bytes);
+      const isBareSeat = fieldOf(given, 'seat') !== undefined && fieldOf(given, 'version') === undefined;
+      if (bytes.length > 0 && !isBareSeat && !rivals.has(id)) note([id, toApplication(given)]);
+    }
     for (const [id, { aspects, aliveAt }] of rivals) {
       if (!members.has(id)) rivals.delete(id);
       else if (askedAt > aliveAt) throw codeDiffers(pipeline, aspects);

@@ -7,7 +7,8 @@ const RELEASE = 'Millrace release';
 
 /**
  * What a member joins the group with, as JSON. Every release must keep the meaning of `version`, `sessionTimeout`, `seated`
- * and `since`, and of a verdict's `rival`: with those, any two can agree which of them is turned away.
+ * and `since`, and of a verdict's `rival`: with those, any two can agree which of them is turned away. A verdict with a
+ * `seat` and no `version` says nothing of its member's program.
  */
 export interface Application {
   readonly version: number;

@@ -9,9 +9,9 @@ import { placeOf, type TopicPartition } from '../record.js';
 import { CODE } from '../sink/codes.js';
 import type { Link } from '../sink/link.js';
 import { Incoming } from './incoming.js';
-import type { Line } from './line.js';
+import { LeaderLine } from './leader-line.js';
 import { parsePieceKey, type Kind } from './pieces.js';
-import { framesLost, lineTo, PATIENCE_MS, REQUEST_MS, type Route } from './route.js';
+import { framesLost, type Route } from './route.js';
 import { weightOf, type Arrival } from './sides.js';
 import { Trimmer } from './trimmer.js';
 
@@ -34,7 +34,7 @@ export class Inbox {
   /** The next to read. */
   offset: bigint;
   private readonly place: TopicPartition;
-  private readonly line: Line<void>;
+  private readonly line: LeaderLine;
   private readonly streams: Incoming[];
   private readonly trimmer: Trimmer | undefined;
   private arrivals: Arrival[] = [];
@@ -45,12 +45,15 @@ export class Inbox {
     private readonly route: Route,
     private readonly hooks: InboxHooks,
   ) {
-    const { worker, members, topic } = route.seat;
+    const { worker, workers, topic } = route.seat;
     this.place = { topic: route.topic, partition: worker % topic.partitions };
     this.offset = BigInt(topic.start);
-    this.line = lineTo(route);
-    this.streams = members.map((_, from) => new Incoming((kind, frame) => this.take(from, kind, frame)));
-    const isOnlyReader = this.place.partition + topic.partitions >= members.length;
+    this.line = new LeaderLine(route);
+    this.streams = Array.from(
+      { length: workers },
+      (_, from) => new Incoming((kind, frame) => this.take(from, kind, frame)),
+    );
+    const isOnlyReader = this.place.partition + topic.partitions >= workers;
     this.trimmer = isOnlyReader ? new Trimmer(this.place) : undefined;
     this.read().catch((error: unknown) => hooks.failed(error));
   }
@@ -66,9 +69,7 @@ export class Inbox {
 
   /** Where the partition ends now. */
   async end(): Promise<bigint> {
-    const [end] = await this.line.insist(PATIENCE_MS, REQUEST_MS, (_, link) =>
-      link.cluster.offsets([this.place], 'end'),
-    );
+    const [end] = await this.line.insist((link) => link.cluster.offsets([this.place], 'end'));
     return end!;
   }
 
@@ -76,10 +77,9 @@ export class Inbox {
     for (let heardAt = performance.now(); ;) {
       if (this.isFull) await new Promise<void>((resolve) => (this.resume = resolve));
       let attempts = 0;
-      const { records, throttleMs, link } = await this.line.insist(PATIENCE_MS, REQUEST_MS, (_, link) => {
-        attempts++;
-        return this.fetch(link);
-      });
+      // After an outage the doubt is raised at once, not at the end of a long poll.
+      const attempt = (link: Link): ReturnType<Inbox['fetch']> => this.fetch(link, ++attempts > 1 ? 0 : FETCH.waitMs);
+      const { records, throttleMs, link } = await this.line.insist(attempt, FETCH.waitMs);
       const isSilent = records.length === 0 && performance.now() - heardAt > LONG_SILENCE_MS;
       if (records.length > 0 || isSilent) heardAt = performance.now();
       if (attempts > 1 || isSilent) this.hooks.doubt();
@@ -89,10 +89,10 @@ export class Inbox {
     }
   }
 
-  private async fetch(link: Link): Promise<Fetched & { link: Link }> {
+  private async fetch(link: Link, waitMs: number): Promise<Fetched & { link: Link }> {
     const { place, offset } = this;
     const where = placeOf(place, offset);
-    const request = committedFetchRequest([{ ...place, offset }], FETCH, link.cluster.epochOf(place));
+    const request = committedFetchRequest([{ ...place, offset }], { ...FETCH, waitMs }, link.cluster.epochOf(place));
     const fetched = await link.ask(link.cluster.leaderOf(place), `read ${where}`, request, parseFetch);
     if (fetched.errorCode === CODE.OFFSET_OUT_OF_RANGE) throw framesLost(`Kafka no longer has ${where}`);
     if (fetched.errorCode === CODE.NONE) return { ...fetched, link };

@@ -9,7 +9,7 @@ import { layOut, tryTopic } from './exchange-topic.js';
 import type { Line } from './line.js';
 import type { MemberSettings } from './member-settings.js';
 import { HEARTBEAT_MS, lineToGroup, Presence } from './presence.js';
-import { join, judge, leaderFailed, REBALANCE_TIMEOUT_MS } from './rebalance.js';
+import { explainSync, join, judge, leaderFailed, REBALANCE_TIMEOUT_MS } from './rebalance.js';
 import { REQUEST_MS } from './route.js';
 import type { Applicant, Seat, Verdict } from './seating.js';
 import type { TermNews } from './sides.js';
@@ -147,7 +147,11 @@ export class Member {
     const { verdicts, failure } = await judge(joined, (workers) =>
       line.insist(MOMENT_MS, REQUEST_MS, (_, link) => layOut(link, topic, workers, settings.logger)),
     );
-    const verdict = await line.use(JOIN_MS, (group) => group.sync(joined, verdicts));
+    const verdict = await line
+      .use(JOIN_MS, (group) => group.sync(joined, verdicts))
+      .catch((error: unknown) => {
+        throw explainSync(error, joined, verdicts);
+      });
     if (verdict === undefined) return undefined;
     this.isInDefault = false;
     if (failure !== undefined) throw failure;

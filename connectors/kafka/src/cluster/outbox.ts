@@ -4,13 +4,13 @@ import type { PartitionBatch } from '../protocol/produce.js';
 import { CODE } from '../sink/codes.js';
 import type { Link } from '../sink/link.js';
 import { refusal } from '../sink/refusals.js';
-import type { Line } from './line.js';
+import { LeaderLine } from './leader-line.js';
 import { Outgoing } from './outgoing.js';
 import { pieceBatch, type Kind } from './pieces.js';
-import { lineTo, PATIENCE_MS, REQUEST_MS, type Route } from './route.js';
+import type { Route } from './route.js';
 
-/** Half of what a topic takes by default. It is halved again whenever a broker refuses a piece. */
-const PIECE_BYTES = 512 * 1024;
+/** A little less than a topic takes by default. It is halved whenever a broker refuses a piece. */
+const PIECE_BYTES = 960 * 1024;
 const LEAST_PIECE_BYTES = 1024;
 const ROUND_BYTES = 4 * 1024 * 1024;
 /** The engine gives a close 5 s, and the member has still to leave. */
@@ -24,7 +24,7 @@ interface Load extends PartitionBatch {
 
 /** Writes a term's frames in rounds of one request to each broker. What is sent during a round goes in the next. */
 export class Outbox {
-  private readonly line: Line<void>;
+  private readonly line: LeaderLine;
   private readonly streams: Outgoing[];
   /** The workers that something waits for. Those that have been served go to the back. */
   private readonly due = new Set<number>();
@@ -36,10 +36,10 @@ export class Outbox {
     private readonly route: Route,
     private readonly hooks: { sent(weight: number): void; failed(error: unknown): void },
   ) {
-    this.line = lineTo(route);
-    this.streams = route.seat.members.map(() => new Outgoing());
+    this.line = new LeaderLine(route);
+    this.streams = Array.from({ length: route.seat.workers }, () => new Outgoing());
     // A login may need the engine's thread, which is the less likely to be free the later it is.
-    this.line.use(REQUEST_MS, () => Promise.resolve()).catch(() => undefined);
+    this.line.connect();
   }
 
   send(to: number, kind: Kind, frame: Uint8Array): void {
@@ -61,7 +61,7 @@ export class Outbox {
   private async write(): Promise<void> {
     // Frames that were sent together are still on their way through the port.
     await nextTurn();
-    while (this.due.size > 0) await this.line.insist(PATIENCE_MS, REQUEST_MS, (_, link) => this.round(link));
+    while (this.due.size > 0) await this.line.insist((link) => this.round(link));
     this.writing = undefined;
   }
 

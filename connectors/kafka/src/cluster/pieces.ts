@@ -6,10 +6,10 @@ import { encodeBatch, encoded, fitting } from '../sink/batch-encoder.js';
 // takes many, a piece that was written twice is known, and so is one that is missing.
 
 /**
- * `done` is a worker's last word, and so is the driver's `broken`, with the reason.
+ * `done` is a worker's last word, and so is the driver's `broken`, with the reason. `ending` too comes from the driver.
  * `recount` asks for a `tally`, which shows up a loss at the stream's end.
  */
-export const KINDS = ['data', 'done', 'broken', 'recount', 'tally'] as const;
+export const KINDS = ['data', 'done', 'broken', 'recount', 'tally', 'ending'] as const;
 export type Kind = (typeof KINDS)[number];
 export const FRAME_HEAD = 7;
 const KEY = 22;

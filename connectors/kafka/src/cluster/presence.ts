@@ -12,7 +12,7 @@ export const HEARTBEAT_MS = 250;
 export interface Watcher {
   readonly wantsMembers: boolean;
   /** The coordinator has answered. If it wants a rebalance, and the watcher wants them, `members` are those that it has. */
-  heard?(members: ReadonlySet<string> | undefined): void;
+  heard?(members: ReadonlySet<string> | undefined, ownId: string): void;
   failed?(error: unknown): void;
 }
 
@@ -69,7 +69,7 @@ export class Presence {
         const members = await this.line.use(this.limit, async (group) =>
           (await group.heartbeat(me)) || watcher?.wantsMembers !== true ? undefined : (await group.describe()).members,
         );
-        watcher?.heard?.(members && new Set(members.keys()));
+        watcher?.heard?.(members && new Set(members.keys()), me.memberId);
       } catch (error) {
         watcher?.failed?.(error);
       }

@@ -10,8 +10,9 @@ export interface Seat {
   /** Random, in hex. Generation numbers begin again when a group expires. */
   readonly term: string;
   readonly worker: number;
-  /** The workers' member ids, in order. */
-  readonly members: readonly string[];
+  readonly workers: number;
+  /** Member ids, by worker. The driver watches all, and the others only the driver, since one record holds all the seats. */
+  readonly watched: readonly string[];
   /** Absent for a member that is alone. */
   readonly topic?: { readonly id?: string; readonly partitions: number; readonly start: string };
 }
@@ -53,5 +54,9 @@ export function seatsFor(members: readonly string[], layout: Layout | undefined)
   const term = randomBytes(8).toString('hex');
   const topicOf = (worker: number): Seat['topic'] =>
     layout && { id: layout.id, partitions: layout.ends.length, start: `${layout.ends[worker % layout.ends.length]}` };
-  return new Map(members.map((id, worker) => [id, { seat: { term, worker, members, topic: topicOf(worker) } }]));
+  const seatOf = (worker: number): Seat => {
+    const watched = worker === 0 ? members : members.slice(0, 1);
+    return { term, worker, workers: members.length, watched, topic: topicOf(worker) };
+  };
+  return new Map(members.map((id, worker) => [id, { seat: seatOf(worker) }]));
 }

@@ -17,7 +17,7 @@ const engine: Calls<EngineSide> = new Calls(parentPort!, {
     terms.clear();
     const traffic = await member.nextTerm(newsOf(term));
     terms.set(term, traffic);
-    return { worker: traffic.seat.worker, workers: traffic.seat.members.length };
+    return { worker: traffic.seat.worker, workers: traffic.seat.workers };
   },
   withdraw: () => member.withdraw(),
   close: () => member.close(),

@@ -12,8 +12,13 @@ import type { TermNews } from './sides.js';
 const DRIVER = 0;
 /** Members that part in good order end the term by themselves. This spares them a false alarm while they do. */
 const GRACE_MS = 1000;
+/** A worker's pause between looks at a group that is changing, for each member: every look lists them all. */
+const LOOK_MS = 10;
 
-/** One term, inside the thread: its frames, and the judgement of when it is ending or broken. */
+/**
+ * One term, inside the thread: its frames, and the judgement of when it is ending or broken. The driver judges for all, and
+ * its word comes behind its frames. It either has its last word delivered or leaves the group, which the others watch for.
+ */
 export class Traffic implements Watcher {
   private readonly stopped = new AbortController();
   private readonly outbox: Outbox | undefined;
@@ -21,7 +26,9 @@ export class Traffic implements Watcher {
   private readonly contact: NodeJS.Timeout;
   /** The workers that have said that they are done. */
   private readonly done = new Set<number>();
-  private gone: number[] = [];
+  private nextLookAt = 0;
+  private isWhole = true;
+  private isEnding = false;
   private isOver = false;
 
   /** `desert` takes this member out of the group, which breaks the term for the others. */
@@ -48,7 +55,7 @@ export class Traffic implements Watcher {
   }
 
   get wantsMembers(): boolean {
-    return !this.isOver;
+    return !this.isOver && performance.now() >= this.nextLookAt;
   }
 
   send(to: number, frame: Uint8Array): void {
@@ -59,15 +66,17 @@ export class Traffic implements Watcher {
     this.inbox!.delivered(weight);
   }
 
-  heard(members: ReadonlySet<string> | undefined): void {
+  heard(members: ReadonlySet<string> | undefined, ownId: string): void {
     if (this.isOver) return;
     this.contact.refresh();
     if (members === undefined) return;
-    const wasWhole = this.gone.length === 0;
-    this.gone = this.seat.members.flatMap((id, worker) => (members.has(id) ? [] : worker));
-    if (this.gone.includes(this.seat.worker)) this.fail("The group's coordinator has taken this member for dead.");
-    else if (this.gone.length === 0) this.news.ending();
-    else if (wasWhole) void this.breakFor(this.gone);
+    if (!members.has(ownId)) return this.fail("The group's coordinator has taken this member for dead.");
+    if (!this.drives) this.nextLookAt = performance.now() + LOOK_MS * this.seat.workers;
+    if (!this.isWhole) return;
+    const gone = this.seat.watched.flatMap((id, worker) => (members.has(id) ? [] : worker));
+    this.isWhole = gone.length === 0;
+    if (!this.isWhole) void this.breakFor(gone);
+    else if (this.drives) this.beginToEnd();
   }
 
   /** Ends the term here. Gives false if the others would wait in vain for something that this member has sent. */
@@ -85,7 +94,7 @@ export class Traffic implements Watcher {
   }
 
   private get others(): number[] {
-    return this.seat.members.flatMap((_, worker) => (worker === this.seat.worker ? [] : worker));
+    return [...Array(this.seat.workers).keys()].filter((worker) => worker !== this.seat.worker);
   }
 
   private tell(workers: readonly number[], kind: Kind, text = ''): void {
@@ -93,27 +102,32 @@ export class Traffic implements Watcher {
   }
 
   private hear(from: number, kind: Exclude<Kind, 'data'>, text: string): void {
+    if (kind === 'done') this.done.add(from);
     if (kind === 'recount') this.tell([from], 'tally');
-    else if (kind === 'done') this.done.add(from);
     else if (kind === 'broken') this.breakOff(text);
+    else if (kind !== 'tally' && from === DRIVER) this.beginToEnd();
   }
 
-  /** The driver may have dismissed the workers, and one that heard so sooner may be the first to leave. */
+  /** Of the driver's own accord, or on its word. */
+  private beginToEnd(): void {
+    if (this.isEnding || this.isOver) return;
+    this.isEnding = true;
+    if (this.drives) this.tell(this.others, 'ending');
+    this.news.ending();
+  }
+
   private async breakFor(gone: readonly number[]): Promise<void> {
     if (!this.drives) await this.awaitLastWord();
-    if ((this.drives ? gone : [DRIVER]).every((worker) => this.done.has(worker))) await sleep(GRACE_MS);
+    if (gone.every((worker) => this.done.has(worker))) await sleep(GRACE_MS);
     const who = gone[0] === DRIVER ? 'The driver' : `Worker ${gone[0]}`;
     this.breakOff(`${who}${gone.length === 1 ? ' has' : ` and ${gone.length - 1} more have`} left the cluster.`);
   }
 
-  /** A driver either has its last word delivered, or goes too. Then it is enough to have read all that there is. */
+  /** A driver that has gone may have dismissed this worker first. */
   private async awaitLastWord(): Promise<void> {
     const inbox = this.inbox!;
-    let end: bigint | undefined;
-    while (!this.isOver && !this.done.has(DRIVER) && (end === undefined || inbox.offset < end)) {
-      if (end === undefined && this.gone.includes(DRIVER)) end = await inbox.end().catch(() => 0n);
-      else await sleep(10);
-    }
+    const end = await inbox.end().catch(() => 0n);
+    while (!this.isOver && !this.done.has(DRIVER) && inbox.offset < end) await sleep(10);
   }
 
   /** For a reason that the others can see for themselves. */
