@@ -203,6 +203,15 @@ describe.each([
     ]);
     expect((await failureOf(ssc.readState())).what).toMatch(/'sums' at .* and .*'last' at/);
   });
+
+  test('cannot be read once the checkpoint is gone', async () => {
+    const checkpoint = scratchDirectory();
+    const ssc = testContext({ checkpoint });
+    batchesOf(stateful(ssc.queueStream(ones('a')), count));
+    await ssc.runUntilCaughtUp();
+    rmSync(checkpoint, { recursive: true });
+    expect((await failureOf(ssc.readState())).code).toBe('CHECKPOINT_MISSING');
+  });
 });
 
 describe('change sets', () => {

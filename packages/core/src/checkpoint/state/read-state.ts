@@ -29,7 +29,13 @@ async function readOnce(
   where: string,
   serial: number,
 ): Promise<[unknown, unknown][]> {
-  const { operators, keyGroups } = (await loadJournal(connection, where))!;
+  const journal = await loadJournal(connection, where);
+  if (journal === undefined) {
+    throw new MillraceError('CHECKPOINT_MISSING', `State was asked for, but the checkpoint ${where} holds nothing.`, {
+      fix: 'Read the state before the checkpoint is deleted.',
+    });
+  }
+  const { operators, keyGroups } = journal;
   const operator = operators.find((each) => each.serial === serial);
   if (operator === undefined) throw fenced(`A newer program has dropped this state from the checkpoint ${where}`);
   const loader = new TableLoader({ partitioner: new Partitioner(1, keyGroups), owns: () => true });
