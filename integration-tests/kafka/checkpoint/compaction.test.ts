@@ -56,6 +56,16 @@ it('keeps only what is live, and stays right for readers that missed tombstones 
   expect((await listing).sort()).toEqual(['contended', 'later', 'shrunk']);
   for (const reader of [idle, slow, writer, await open()])
     expect(await contents(reader)).toEqual({ contended: 'second', later: 'y', shrunk: '4' });
+
+  // All that is thinned is now in one segment, so a new connection needs no second reading.
+  let readings = 0;
+  intercept(async (_doing, send) => {
+    const answer = (await send()) as { records?: Buffer } | undefined;
+    if (answer?.records?.includes('entry:contended')) readings++;
+    return answer;
+  });
+  await (await open()).list();
+  expect(readings).toBe(1);
 });
 
 it('reports a value that has lost a chunk as damaged', async () => {

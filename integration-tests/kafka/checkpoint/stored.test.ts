@@ -1,7 +1,8 @@
 import { randomBytes } from 'node:crypto';
-import { expect, it, onTestFinished, vi } from 'vitest';
+import { expect, it } from 'vitest';
 import { parseTopicSettings, topicSettingsRequest } from '../../../connectors/kafka/src/protocol/topic-settings.js';
 import { connectedAdmin } from '../../support/kafka.js';
+import { intercept } from '../sink/faults.js';
 import { COMPACT, contents, put, scratchPipeline, SOON } from './support.js';
 
 const failsWith = (work: Promise<unknown>, code: string) =>
@@ -115,11 +116,7 @@ it('stops when the topic is deleted, and when it is made again with the same epo
   await (await connectedAdmin()).deleteTopics({ topics: [topic] });
   await expect.poll(() => link.cluster.describe([topic]), SOON).toEqual([]);
   const codeOf = (work: Promise<unknown>) => work.catch(({ code }) => code);
-  // It is an outage for the first five seconds, since a broker that has just started says the same.
-  await expect.poll(() => early.list().catch(({ what }) => what), SOON).toContain('no broker knows of it');
-  const now = performance.now.bind(performance);
-  const clock = vi.spyOn(performance, 'now').mockImplementation(() => now() + 5000);
-  onTestFinished(() => clock.mockRestore());
+  await expect.poll(() => codeOf(early.list()), SOON).toBe('CHECKPOINT_MISSING');
   await failsWith(put(early, epoch, 'a', 'lost'), 'CHECKPOINT_MISSING');
   for (const work of [() => early.claim(), () => early.list()]) await failsWith(work(), 'CHECKPOINT_MISSING');
 
@@ -130,4 +127,30 @@ it('stops when the topic is deleted, and when it is made again with the same epo
   for (const each of [early, late]) await failsWith(put(each, epoch, 'a', 'lost'), 'CHECKPOINT_MISSING');
   await failsWith(reader.read('a'), 'CHECKPOINT_MISSING');
   expect(await contents(fresh)).toEqual({ a: 'new' });
+});
+
+it('is not misled by a broker under ZooKeeper that has just started, and knows no topic yet', async () => {
+  const { open } = await scratchPipeline();
+  const writer = await open();
+  await put(writer, await writer.claim(), 'a', 'x');
+  let listings = 0;
+  intercept(async (doing, send) => {
+    if (doing === 'list its requests') return true;
+    const answer = (await send()) as { topics?: object[] };
+    if (doing === 'list its topics') return { ...answer, ...(++listings < 3 && { topics: [] }) };
+    const denied = answer.topics?.map((topic) => ({ ...topic, errorCode: 3, partitions: [] }));
+    return listings < 3 && denied ? { ...answer, topics: denied } : answer;
+  });
+  expect(await contents(await open())).toEqual({ a: 'x' });
+});
+
+it.each([
+  [{}, ['KAFKA_CHECKPOINT_SLOW']],
+  [{ 'segment.ms': '3600000' }, []],
+  [{ 'segment.bytes': '67108864' }, []],
+])('warns of a topic with %j if it would seldom be compacted', async (settings, codes) => {
+  const { create, open, logger } = await scratchPipeline();
+  await create({ ...COMPACT, ...settings });
+  await open();
+  expect(logger.lines.map((line) => /^warn (\w+)/.exec(line)?.[1])).toEqual(codes);
 });

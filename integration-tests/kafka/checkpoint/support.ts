@@ -20,6 +20,7 @@ export async function scratchPipeline(brokers = inject('kafkaBrokers')) {
   const topic = topicOf(name);
   const link = await Link.open({ brokers }, new AbortController().signal, async (opened) => opened);
   onTestFinished(() => link.close());
+  const logger = recordingLogger();
   async function logOf(partition: number) {
     await link.refresh(topic);
     return new PartitionLog(link, new Destination(topic, PLAIN), partition);
@@ -29,9 +30,10 @@ export async function scratchPipeline(brokers = inject('kafkaBrokers')) {
     topic,
     link,
     logOf,
+    logger,
     async open(clientId?: string, signal = new AbortController().signal) {
       const store = kafkaCheckpoint({ brokers, clientId });
-      const connection = await store.open({ pipeline: name, logger: recordingLogger(), signal });
+      const connection = await store.open({ pipeline: name, logger, signal });
       onTestFinished(() => connection.close());
       return connection;
     },

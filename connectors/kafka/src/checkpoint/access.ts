@@ -3,15 +3,14 @@ import { MillraceError, type CheckpointContext } from '@millrace/core';
 import type { ClusterOptions } from '../client/options.js';
 import { Malformed } from '../log/record-batch.js';
 import { Link } from '../sink/link.js';
-import { corrupt, isProducerLost, missing, notYet, withOwnAdvice } from './errors.js';
+import { Absence } from './absence.js';
+import { corrupt, isProducerLost, missing, withOwnAdvice } from './errors.js';
 import { findTopic, makeTopic, type Topic } from './topic.js';
 
 /** Rivals for one transactional id fence each other, until chance parts them. */
 const TRIES_FOR_AN_ID = 12;
 const FIRST_PAUSE = 20;
 const LONGEST_PAUSE = 1000;
-/** Under ZooKeeper, a broker that has just started denies every topic for a moment. */
-const GONE_FOR = 5000;
 
 interface Session {
   readonly link: Promise<Link>;
@@ -22,7 +21,7 @@ interface Session {
 export class Access {
   private session: Session | undefined;
   private wasFound = false;
-  private goneSince: number | undefined;
+  private absence = new Absence();
   private readonly closing = new AbortController();
   private readonly stop = (): void => void this.close(this.context.signal.reason);
 
@@ -69,13 +68,17 @@ export class Access {
 
   private async find(session: Session, ifMissing: 'make' | 'leave'): Promise<Topic | undefined> {
     const find = ifMissing === 'make' && !this.wasFound ? makeTopic : findTopic;
-    const topic = await find(await session.link, this.name, this.context.logger);
-    if (topic !== undefined) [session.topic, this.wasFound, this.goneSince] = [topic, true, undefined];
-    if (topic !== undefined || !this.wasFound) return topic;
-    this.goneSince ??= performance.now();
-    throw performance.now() - this.goneSince < GONE_FOR
-      ? notYet(this.name, 'no broker knows of it')
-      : missing(this.name);
+    const link = await session.link;
+    for (;;) {
+      const topic = await find(link, this.name, this.context.logger);
+      if (topic !== undefined) {
+        [session.topic, this.wasFound, this.absence] = [topic, true, new Absence()];
+        return topic;
+      }
+      if (!(await this.absence.isSure(link, this.name))) continue;
+      if (this.wasFound) throw missing(this.name);
+      return undefined;
+    }
   }
 
   private async drop(session: Session): Promise<void> {

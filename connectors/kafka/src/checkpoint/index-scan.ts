@@ -2,18 +2,20 @@ import { corrupt, notYet } from './errors.js';
 import { IndexView } from './index-view.js';
 import { landmarkOf, type Landmark } from './landmark.js';
 import { expand, type Page } from './partition-log.js';
-import type { Topic } from './topic.js';
+import { SEGMENT_BYTES, type Topic } from './topic.js';
 
 interface Scan {
   readonly view: IndexView;
   readonly last: Landmark | undefined;
+  /** One fetch shows a segment as it was at one moment. So a scan is right if all after its first was unthinned. */
+  readonly isOfOneMoment: boolean;
 }
 
 /** Reads the index from its start, and again if compaction may have misled it. The log is known to reach `least`. */
 export async function readWhole(topic: Topic, least: bigint): Promise<Scan> {
   for (let earlier = new IndexView(); ;) {
     const fresh = await scan(topic, least);
-    if (fresh.view.isConfirmedBy(earlier)) return fresh;
+    if (fresh.isOfOneMoment || fresh.view.isConfirmedBy(earlier)) return fresh;
     earlier = fresh.view;
   }
 }
@@ -27,12 +29,14 @@ export function isAtEnd({ name }: Topic, { position }: IndexView, { batches, end
 
 async function scan(topic: Topic, least: bigint): Promise<Scan> {
   const view = new IndexView();
-  for (;;) {
-    const page = await topic.index.fetch(view.position);
+  for (let firstEnd: bigint | undefined; ;) {
+    const page = await topic.index.fetch(view.position, SEGMENT_BYTES);
     if (page === undefined && view.position === 0n) throw corrupt(topic.name, 'its oldest records were deleted');
     if (page === undefined) throw notYet(topic.name, 'it has become shorter');
     for (const batch of page.batches) view.add(batch, await expand(batch));
+    firstEnd ??= view.position;
+    if (!isAtEnd(topic, view, page, least)) continue;
     const last = page.batches.at(-1);
-    if (isAtEnd(topic, view, page, least)) return { view, last: last && landmarkOf(last) };
+    return { view, last: last && landmarkOf(last), isOfOneMoment: view.thinnedUntil <= firstEnd };
   }
 }

@@ -18,7 +18,7 @@ export class IndexView {
   /** The next offset to read. */
   position = 0n;
   /** Where the last stretch that compaction has thinned ends. */
-  private thinnedUntil = 0n;
+  thinnedUntil = 0n;
   private readonly live = new Map<string, Line>();
   /** Tombstones that an earlier record, if its transaction commits later, must lose to. */
   private readonly removed = new Map<string, bigint>();

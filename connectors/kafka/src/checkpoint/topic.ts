@@ -10,6 +10,9 @@ import { PartitionLog } from './partition-log.js';
 
 /** A chunk fits, and so does the entry of the largest value. */
 const LEAST_MESSAGE_BYTES = 256 * 1024;
+export const SEGMENT_BYTES = 16 * 1024 * 1024;
+/** A segment that may outgrow both of these can take seconds to read. */
+const LARGE_SEGMENT = { 'segment.bytes': 64 * 1024 * 1024, 'segment.ms': 60 * 60 * 1000 };
 const UNREADABLE: readonly number[] = [CODE.TOPIC_AUTHORIZATION_FAILED, CODE.UNSUPPORTED_VERSION];
 
 const SHAPE: Omit<OwnTopic, 'name'> = {
@@ -18,7 +21,7 @@ const SHAPE: Omit<OwnTopic, 'name'> = {
   required: { 'cleanup.policy': 'compact' },
   // The newest segment is never compacted, and tombstones and the ends of transactions stay for delete.retention.ms.
   preferred: {
-    'segment.bytes': `${16 * 1024 * 1024}`,
+    'segment.bytes': `${SEGMENT_BYTES}`,
     'segment.ms': `${10 * 60 * 1000}`,
     'delete.retention.ms': `${60 * 60 * 1000}`,
     'min.cleanable.dirty.ratio': '0.3',
@@ -35,11 +38,9 @@ export interface Topic {
   readonly data: PartitionLog;
 }
 
-/** Gives undefined only if every broker says that there is no such topic. */
+/** Gives undefined on one broker's word, which `Absence` must bear out. */
 export async function findTopic(link: Link, name: string, logger: Logger): Promise<Topic | undefined> {
-  if (await topicExists(link, { ...SHAPE, name })) return checked(link, name, logger);
-  await link.cluster.confirm(name);
-  return undefined;
+  return (await topicExists(link, { ...SHAPE, name })) ? checked(link, name, logger) : undefined;
 }
 
 export async function makeTopic(link: Link, name: string, logger: Logger): Promise<Topic> {
@@ -49,7 +50,7 @@ export async function makeTopic(link: Link, name: string, logger: Logger): Promi
 
 async function checked(link: Link, name: string, logger: Logger): Promise<Topic> {
   const { errorCode, settings } = await link.patiently([CODE.UNKNOWN_TOPIC_OR_PARTITION], () =>
-    describeTopic(link, name),
+    describeTopic(link, name, Object.keys(LARGE_SEGMENT)),
   );
   const policy = settings['cleanup.policy'];
   const limit = Number(settings['max.message.bytes'] ?? Infinity);
@@ -65,6 +66,11 @@ async function checked(link: Link, name: string, logger: Logger): Promise<Topic>
   if (limit < LEAST_MESSAGE_BYTES)
     throw unfit(name, `max.message.bytes=${limit}`, `Raise it to ${LEAST_MESSAGE_BYTES} or more.`);
   if (link.partitionCount(name) < SHAPE.partitions) throw unfit(name, 'one partition', 'Give it two.');
+  if (Object.entries(LARGE_SEGMENT).every(([setting, most]) => Number(settings[setting]) > most)) {
+    const what = `The checkpoint topic '${name}' is seldom compacted, so starts and takeovers will get slow.`;
+    const advice = 'Lower its segment.ms to an hour or less, or its segment.bytes to 64 MiB or less.';
+    logger.warn({ code: 'KAFKA_CHECKPOINT_SLOW' }, `KAFKA_CHECKPOINT_SLOW: ${what} ${advice}`);
+  }
   const destination = new Destination(name, PLAIN);
   // Some room is left, since a broker that compresses random bytes makes them longer.
   destination.batchBytes = Math.min(destination.batchBytes, limit - 8192);

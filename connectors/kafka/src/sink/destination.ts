@@ -14,8 +14,9 @@ const USUAL_BATCH_BYTES = 1_000_000;
 export async function describeTopic(
   link: Link,
   topic: string,
+  others: readonly string[] = [],
 ): Promise<{ errorCode: number; settings: TopicSettings }> {
-  const request = topicSettingsRequest(topic, ['max.message.bytes', 'cleanup.policy']);
+  const request = topicSettingsRequest(topic, ['max.message.bytes', 'cleanup.policy', ...others]);
   // A server drops the connection on a request that it lacks, which would look like an outage for ever.
   if (!(await accepts(link, request))) return { errorCode: CODE.UNSUPPORTED_VERSION, settings: {} };
   return link.ask('any', `describe the settings of ${topic}`, request, parseTopicSettings);

@@ -38,7 +38,9 @@ export class OpenTransactions<Item> {
 /** `payload` is the batch's, expanded. */
 export function recordsOf(batch: RecordBatch, payload: Buffer): Stored[] {
   const records: Stored[] = [];
-  const all = { topic: '', partition: 0, from: batch.baseOffset, until: batch.lastOffset + 1n };
-  new RecordCursor<Buffer, Buffer | null>(batch, payload, { ...all, ...RAW }).readInto(records, Infinity);
+  // Most batches here hold one record, and a spread would cost more than reading it.
+  const { key, value } = RAW;
+  const all = { topic: '', partition: 0, from: batch.baseOffset, until: batch.lastOffset + 1n, key, value };
+  new RecordCursor<Buffer, Buffer | null>(batch, payload, all).readInto(records, Infinity);
   return records;
 }

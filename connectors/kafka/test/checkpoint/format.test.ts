@@ -1,5 +1,6 @@
 import { expect, it } from 'vitest';
 import { decodeClaim, decodeEntry, topicOf, transactionalIdOf } from '../../src/checkpoint/format.js';
+import { outputPrefix } from '../../src/sink/transactional-ids.js';
 
 // The records themselves are pinned in integration-tests/kafka/checkpoint/stored.test.ts.
 
@@ -14,6 +15,14 @@ it('names the topic and the transactional ids as it always has', () => {
     'millrace:a.b:checkpoint-2',
   ]);
 });
+
+it.each(['checkpoint-claim', 'checkpoint-0', 'checkpoint-', 'checkpoint'])(
+  "shares no transactional id with a sink whose output is '%s'",
+  (output) => {
+    for (const writer of ['claim', 0] as const)
+      expect(transactionalIdOf('a', writer).startsWith(outputPrefix('a', output))).toBe(false);
+  },
+);
 
 const ENTRY = { format: 1, blob: 'b', size: 1, crc32c: 2, offsets: ['3'] };
 const withCode = (code: string) => expect.objectContaining({ code, retryable: false });
