@@ -173,13 +173,13 @@ export class StreamingContext {
 
   /** All the pairs that an `updateStateByKey` or `mapWithState` held at the last commit. If there is only one, it needs no `id`. */
   async readState<K = unknown, S = unknown>(id?: string): Promise<[K, S][]> {
-    const { serials } = this.lifecycle;
+    const { serials, mayPrecedeJournal } = this.lifecycle;
     if (serials === undefined) {
       throw new MillraceError('CONTEXT_NOT_STARTED', 'State was asked for before the context had started.', {
         fix: 'Await start() or runUntilCaughtUp() first.',
       });
     }
-    return (await readState(this.graph, this.settings, serials, id)) as [K, S][];
+    return (await readState(this.graph, this.settings, { serials, mayPrecedeJournal }, id)) as [K, S][];
   }
 
   /** Opens the checkpoint, the sources and the sinks, and resolves once batches are scheduled. A second call is harmless. */

@@ -51,6 +51,10 @@ export class Lifecycle {
     return this.hasStarted ? this.run?.runner.serials : undefined;
   }
 
+  get mayPrecedeJournal(): boolean {
+    return this.run?.runner.mayPrecedeJournal === true;
+  }
+
   /** Says which file the pipeline came from, and on how many threads it is to run. Other copies of the package call this. */
   lead(program: ProgramFile): void {
     const { graph, settings } = this;

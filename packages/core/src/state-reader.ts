@@ -8,7 +8,7 @@ import { storeOf, type Settings } from './scheduler/settings.js';
 export async function readState(
   graph: Graph,
   settings: Settings,
-  serials: readonly number[],
+  { serials, mayPrecedeJournal }: { serials: readonly number[]; mayPrecedeJournal: boolean },
   id: string | undefined,
 ): Promise<[unknown, unknown][]> {
   const operators = graph.stateful().map(({ operator }) => operator);
@@ -28,7 +28,11 @@ export async function readState(
   const { name: pipeline, logger } = settings;
   const connection = await store.open({ pipeline, logger, signal: new AbortController().signal });
   try {
-    return await readKeyedState(connection, store.description, serials[operators.indexOf(found[0]!)]!);
+    const pairs = await readKeyedState(connection, store.description, serials[operators.indexOf(found[0]!)]!);
+    if (pairs !== undefined || mayPrecedeJournal) return pairs ?? [];
+    throw new MillraceError('CHECKPOINT_MISSING', `The checkpoint ${store.description} was deleted or replaced.`, {
+      fix: 'Read the state before the checkpoint is deleted.',
+    });
   } finally {
     await closeOrWarn(connection, 'The checkpoint', logger);
   }

@@ -81,6 +81,24 @@ describe('a change of members', () => {
     expect((await worker.readState()).map(([, count]) => count).reduce(sum)).toBe(seen.fed);
   });
 
+  test('gives no state on a worker that has started before the driver wrote the first journal', async () => {
+    const store = memoryCheckpoint();
+    let release!: () => void;
+    const released = new Promise<void>((resolve) => (release = resolve));
+    const open = async (context) => {
+      const connection = await store.open(context);
+      const write = connection.write.bind(connection);
+      const held = async (epoch, key, bytes) => (key === 'journal' && (await released), write(epoch, key, bytes));
+      return Object.create(connection, { write: { value: held } });
+    };
+    const { member } = team({ checkpoint: { description: 'held', open } });
+    const [driver, worker] = [member(), member()];
+    const driving = driver.start();
+    await worker.start();
+    expect(await worker.readState().finally(release)).toEqual([]);
+    await driving;
+  });
+
   test.each([0, 1])('shuts out worker %i if it was paused in a batch, and takes it back', async (worker) => {
     const { cluster, join, progress, expectExact } = team();
     let pause: (() => Promise<void>) | undefined;

@@ -17,6 +17,7 @@ import { Worker } from './worker.js';
 /** Drives or serves in one term after another. Each term claims a new epoch, which shuts out whoever was left behind. */
 export class ClusterMember implements Runner {
   serials: readonly number[] | undefined;
+  mayPrecedeJournal = true;
   /** Called each time it has done its share of a batch that another drives. */
   onWorked: (() => void) | undefined;
   private readonly stopping = new AbortController();
@@ -92,6 +93,7 @@ export class ClusterMember implements Runner {
       if (announced) return;
       announced = true;
       this.serials = serials;
+      if (drives) this.mayPrecedeJournal = false;
       const role = drives ? 'the driver' : `worker ${worker}`;
       const team = workers === 1 ? 'alone' : `with ${workers} workers in all`;
       logger.info({ worker, workers }, `This member is ${role}, ${team}, on ${cluster!.description}.`);
@@ -133,7 +135,10 @@ export class ClusterMember implements Runner {
     onAbort(leaving, () => void exchange.send(DRIVER, LEAVING, { header: null }));
     const verdict = await serve(new Worker(this.graph, this.settings, exchange, over), over, {
       onPrepared: ({ state }) => onReady(state.operators.map(({ serial }) => serial)),
-      onWorked: this.onWorked,
+      onWorked: () => {
+        this.mayPrecedeJournal = false;
+        this.onWorked?.();
+      },
       // A newcomer that cannot reach a server would otherwise hold up the others for ever.
       givesUp: () => !this.hasStarted && clock.now() - (firstOutage ??= clock.now()) >= startTimeout,
     });

@@ -12,6 +12,8 @@ export interface RunOptions {
 export interface Runner {
   /** Of the program's stateful operators, in order. Known once it has started. */
   readonly serials: readonly number[] | undefined;
+  /** Whether the journal may not yet have those operators: a cluster's worker starts before its driver writes it. */
+  readonly mayPrecedeJournal?: boolean;
   /** Resolves once it has stopped and closed everything. */
   run(options: RunOptions): Promise<void>;
   /** Lets a planned batch finish. */

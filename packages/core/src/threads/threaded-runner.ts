@@ -33,6 +33,10 @@ export class ThreadedRunner implements Runner {
     return this.lead.runner.serials;
   }
 
+  get mayPrecedeJournal(): boolean | undefined {
+    return this.lead.runner.mayPrecedeJournal;
+  }
+
   stop(): void {
     this.stopping.abort(STOPPED);
     this.pool?.tell('stop');

@@ -8,12 +8,12 @@ import { TableLoader } from './table-loader.js';
 
 const TRIES = 20;
 
-/** The pairs that an operator held at the last commit. It disturbs no running pipeline. */
+/** The pairs that an operator held at the last commit, or undefined if the journal has never had it. It disturbs no running pipeline. */
 export async function readKeyedState(
   connection: CheckpointConnection,
   where: string,
   serial: number,
-): Promise<[unknown, unknown][]> {
+): Promise<[unknown, unknown][] | undefined> {
   for (let tries = 1; ; tries++) {
     try {
       return await readOnce(connection, where, serial);
@@ -28,13 +28,10 @@ async function readOnce(
   connection: CheckpointConnection,
   where: string,
   serial: number,
-): Promise<[unknown, unknown][]> {
+): Promise<[unknown, unknown][] | undefined> {
   const journal = await loadJournal(connection, where);
-  if (journal === undefined) {
-    throw new MillraceError('CHECKPOINT_MISSING', `State was asked for, but the checkpoint ${where} holds nothing.`, {
-      fix: 'Read the state before the checkpoint is deleted.',
-    });
-  }
+  // One with no outputs is the blank that a start leaves if it meets an outage.
+  if (journal === undefined || journal.outputs.length === 0 || (journal.lastSerial ?? 0) < serial) return undefined;
   const { operators, keyGroups } = journal;
   const operator = operators.find((each) => each.serial === serial);
   if (operator === undefined) throw fenced(`A newer program has dropped this state from the checkpoint ${where}`);
