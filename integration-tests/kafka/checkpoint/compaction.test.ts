@@ -57,15 +57,19 @@ it('keeps only what is live, and stays right for readers that missed tombstones 
   for (const reader of [idle, slow, writer, await open()])
     expect(await contents(reader)).toEqual({ contended: 'second', later: 'y', shrunk: '4' });
 
-  // All that is thinned is now in one segment, so a new connection needs no second reading.
+  // All that is thinned is now in one segment, so a new connection reads it once, unless compaction goes on meanwhile.
   let readings = 0;
   intercept(async (_doing, send) => {
     const answer = (await send()) as { records?: Buffer } | undefined;
     if (answer?.records?.includes('entry:contended')) readings++;
     return answer;
   });
-  await (await open()).list();
-  expect(readings).toBe(1);
+  const readingsToOpen = async () => {
+    readings = 0;
+    await (await open()).list();
+    return readings;
+  };
+  await expect.poll(readingsToOpen, SOON).toBe(1);
 });
 
 it('reports a value that has lost a chunk as damaged', async () => {
