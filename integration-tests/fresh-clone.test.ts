@@ -92,10 +92,17 @@ describe('an install outside the checkout', () => {
     expect(await database.sql('SELECT * FROM spend')).toEqual([{ customer: 'ada', cents: '3' }]);
 
     // These options load files that nothing imports. Under another name, the orders count once more.
-    writeFileSync(join(project, 'shared.ts'), example.replace("name: 'spend'", `name: '${topic}'`));
-    const options = '--workers 2 --cluster "$KAFKA_BROKERS" --checkpoint "$DATABASE_URL"';
-    const log = await shell(project, `npx --no millrace run shared.ts --until-caught-up ${options} 2>&1`, env);
-    expect(log).toMatch(/with 2 workers in all, on kafka:/);
+    const renamed = example.replace("name: 'spend'", `name: '${topic}'`);
+    writeFileSync(join(project, 'shared.ts'), `${renamed}console.log('The module is loaded.');`);
+    const run = (option: string) =>
+      shell(
+        project,
+        `npx --no millrace run shared.ts --until-caught-up --checkpoint "$DATABASE_URL" ${option} 2>&1`,
+        env,
+      );
+    // Not both at once, since a cluster may catch up before its second thread has joined.
+    expect((await run('--workers 2')).match(/The module is loaded/g)).toHaveLength(2);
+    expect(await run('--cluster "$KAFKA_BROKERS"')).toContain('This member is the driver, alone, on kafka:');
     expect(await database.sql('SELECT * FROM spend')).toEqual([{ customer: 'ada', cents: '6' }]);
     expect(await database.sql('SELECT pipeline FROM millrace_checkpoints')).toEqual([{ pipeline: topic }]);
   });
