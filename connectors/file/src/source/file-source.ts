@@ -29,7 +29,7 @@ export function fileSource(options: FileSourceOptions): Source<string, unknown, 
 
 async function open(
   { path, encoding = 'utf8', onDataLoss = 'stop' }: FileSourceOptions,
-  { logger, untilCaughtUp, drives = true }: SourceContext,
+  { logger, untilCaughtUp, drives = true, partitions = 1 }: SourceContext,
 ): Promise<SourceConnection<string, Position, FileSplit>> {
   const directory = await translated(Directory.open(path));
   if (drives && !(await translated(directory.hasInput())))
@@ -38,7 +38,7 @@ async function open(
       `${path} has no file to read yet. Subdirectories, and hidden and temporary names, are ignored.`,
     );
   const reportLoss = lossReporter(onDataLoss, logger);
-  const planner = new Planner(directory, reportLoss, logger, untilCaughtUp);
+  const planner = new Planner(directory, reportLoss, logger, untilCaughtUp, partitions);
   const reader = new SplitReader(directory, encoding, reportLoss, drives);
   return {
     firstPosition: () => Promise.resolve({ files: [] }),

@@ -6,6 +6,7 @@ import { FreshCopies } from './fresh-copies.js';
 import { Goals } from './goals.js';
 import { nextSplit } from './next-split.js';
 import { OpenFile } from './open-file.js';
+import { inPieces } from './pieces.js';
 import type { FileSplit, KnownFile, Position } from './position.js';
 import { QuietFiles } from './quiet-files.js';
 import { recognize } from './recognize.js';
@@ -33,6 +34,7 @@ export class Planner {
     private readonly reportLoss: ReportLoss,
     logger: Logger,
     private readonly untilCaughtUp: boolean,
+    private readonly partitions: number,
   ) {
     this.freshCopies = new FreshCopies(directory);
     this.departures = new Departures(directory, reportLoss, logger);
@@ -58,8 +60,9 @@ export class Planner {
     const isDone = (file: KnownFile): boolean =>
       goals.isMet(after(file)) || (unfinished.has(file) && goals.hasGrown(file));
     const directory = splits.size === 0 ? undefined : await this.directory.inode();
+    const pieces = await inPieces(this.directory, splits, this.partitions);
     return {
-      splits: [...splits.values()].map((split) => ({ ...split, directory })),
+      splits: pieces.map((split) => ({ ...split, directory })),
       position: { files: [...inputs.map(after), ...missing] },
       records: Math.ceil(bytes / BYTES_PER_RECORD),
       caughtUp: inputs.every(isDone) && missing.every(({ offset, size }) => offset >= size),

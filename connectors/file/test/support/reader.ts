@@ -6,10 +6,14 @@ import { pass, SECOND } from './folder.js';
 /** Drives a file source as the engine does, one step at a time. Plans pass through JSON, as in a checkpoint. */
 export async function reader(
   path: string,
-  { untilCaughtUp = false, ...options }: Partial<FileSourceOptions> & { untilCaughtUp?: boolean } = {},
+  {
+    untilCaughtUp = false,
+    partitions,
+    ...options
+  }: Partial<FileSourceOptions> & { untilCaughtUp?: boolean; partitions?: number } = {},
 ) {
   const logger = recordingLogger();
-  const context = { logger, untilCaughtUp, signal: new AbortController().signal };
+  const context = { logger, untilCaughtUp, partitions, signal: new AbortController().signal };
   const open = (changes = {}) => fileSource({ path, ...options, ...changes }).open(context);
   let connection = await open();
   const self = {

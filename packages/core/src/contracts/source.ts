@@ -32,6 +32,8 @@ export interface SourceContext {
   readonly drives?: boolean;
   /** In milliseconds. */
   readonly batchInterval?: number;
+  /** The context's `partitions`. A source that may cut a batch as it likes should aim for this many equal splits. */
+  readonly partitions?: number;
   /** What this source's `intake` gave. Only on the driver. */
   readonly intake?: Intake;
   /** Reads what the intake wrote. */

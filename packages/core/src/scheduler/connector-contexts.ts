@@ -21,7 +21,7 @@ export interface ConnectorContexts {
 export function connectorContexts(
   graph: Graph,
   { pipeline, checkpoint, sources, outputs, untilCaughtUp }: Identity,
-  { logger, interval }: Settings,
+  { logger, interval, partitions }: Settings,
   store: CheckpointConnection,
   intakes: ReadonlyMap<number, Intake>,
   drives: boolean,
@@ -34,6 +34,7 @@ export function connectorContexts(
       untilCaughtUp,
       drives,
       batchInterval: interval,
+      partitions,
       intake: intakes.get(index),
       files: sourceFiles(store, sources[index]!, NO_EPOCH),
     }),
