@@ -56,6 +56,9 @@ export interface Link {
 export interface Term extends Link {
   /** Aborts when a new term is wanted, though all of this one's members are there. The running batch is finished first. */
   readonly ending: AbortSignal;
-  /** Aborts on every member when one has gone, or a frame is lost for good. The reason is an `Error` that says which. */
+  /**
+   * Aborts when a member has gone, or a frame is lost for good: on every member, unless the driver has given up the term
+   * already. The reason is an `Error` that says which.
+   */
   readonly broken: AbortSignal;
 }
