@@ -1,14 +1,14 @@
 import { gzipSync } from 'node:zlib';
-import * as zstd from '@bokuweb/zstd-wasm';
 import { compressFrameSync } from 'lz4-napi';
 import { compressSync } from 'snappy';
-import { beforeAll, expect, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { decompress } from '../src/log/decompress.js';
 import { measureLz4 } from '../src/log/expanded-size.js';
 import { Malformed, type RecordBatch } from '../src/log/record-batch.js';
 import { int32, unsignedVarint } from '../src/protocol/wire.js';
+import { zstdLibrary } from '../src/protocol/zstd.js';
 
-beforeAll(() => zstd.init());
+const zstd = await zstdLibrary();
 
 const [GZIP, SNAPPY, LZ4, ZSTD] = [1, 2, 3, 4];
 const expand = (compression: number, payload: Uint8Array) =>
