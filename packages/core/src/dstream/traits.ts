@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { Outline } from '../checkpoint/resume.js';
 import { encodeBlock } from '../data/serialization.js';
+import { withoutLayout } from '../data/without-layout.js';
 import { lineageOf, type Graph, type StatefulNode } from './graph.js';
 
 /** A program's stateful operators, then its accumulators, each with the traits that find it in a checkpoint. */
@@ -33,6 +34,6 @@ function outlineOf(graph: Graph, node: StatefulNode): Outline['operators'][numbe
 
 /** A checkpoint holds no code. Layout is left out, so that formatting a file changes nothing. */
 function digest(content: string | Uint8Array): string {
-  const bytes = typeof content === 'string' ? content.replace(/\s+/g, '') : content;
+  const bytes = typeof content === 'string' ? withoutLayout(content) : content;
   return createHash('sha256').update(bytes).digest('hex').slice(0, 10);
 }

@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { withoutLayout } from '../data/without-layout.js';
 
 /** How an RDD was made, or what an action does with one. Workers compare it. */
 export interface Lineage {
@@ -20,8 +21,7 @@ export function digestOf(lineage: Lineage, known: Map<Lineage, number>): string 
       known.set(parent, known.size);
       pending.push(parent);
     }
-    // Layout is left out, since line endings may differ between machines.
-    const texts = details.map((detail) => String(detail).replace(/\s+/g, ''));
+    const texts = details.map(withoutLayout);
     hash.update(JSON.stringify([name, texts, parents.map((parent) => known.get(parent))]));
   }
   return hash.digest('base64url').slice(0, 16);

@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { withoutLayout } from '../data/without-layout.js';
 import { kindOf, type Graph, type StreamNode } from '../dstream/graph.js';
 import type { Settings } from './settings.js';
 
@@ -23,12 +24,18 @@ export function fingerprintOf(graph: Graph, settings: Settings): Fingerprint {
     ),
     operators: streams.map((node) => {
       const { parents, operator, slide, lastShuffle, functions = [] } = node;
-      const shape = [slide, lastShuffle?.partitions, operator?.span, graph.rememberedFor(node), functions.map(codeOf)];
+      const shape = [
+        slide,
+        lastShuffle?.partitions,
+        operator?.span,
+        graph.rememberedFor(node),
+        functions.map(withoutLayout),
+      ];
       const from = parents.map(numberOf).join(' and ') || 'a source';
       return `${numberOf(node)}, ${operator?.kind ?? 'made'}${named(operator?.id)} from ${from} (${digest(shape)})`;
     }),
     outputs: graph.outputs.map((output) => {
-      const detail = output.type === 'sink' ? output.sink.description : digest(codeOf(output.fn));
+      const detail = output.type === 'sink' ? output.sink.description : digest(withoutLayout(output.fn));
       return `${kindOf(output)}${named(output.id)} (${detail}) of ${numberOf(output.stream)}`;
     }),
     'shared variables': [
@@ -40,9 +47,4 @@ export function fingerprintOf(graph: Graph, settings: Settings): Fingerprint {
 
 export function digest(value: unknown): string {
   return createHash('sha256').update(JSON.stringify(value)).digest('hex').slice(0, 12);
-}
-
-/** Layout is left out, since line endings may differ between machines. */
-function codeOf(fn: unknown): string {
-  return String(fn).replace(/\s+/g, '');
 }
