@@ -1,15 +1,14 @@
 import { median, spread } from '../measure.js';
-import { Stage, type Servers } from './stage.js';
+import { checkpointsOn, Stage, type Servers } from './stage.js';
 
 const MOST_EXTRA_MS = 50;
 const [WARM_UP, TIMED] = [30, 40];
 
 /** Compares a batch's time alone and in a cluster, on each shared checkpoint. Gives whether the target is met. */
 export async function measureDelay(servers: Servers, members: number, rounds: number): Promise<boolean> {
-  const checkpoints = { PostgreSQL: servers.url, Kafka: `kafka://${servers.brokers.join()}` };
   const table: Record<string, object> = {};
   let met = true;
-  for (const [store, checkpoint] of Object.entries(checkpoints)) {
+  for (const [store, checkpoint] of Object.entries(checkpointsOn(servers))) {
     const [alone, together]: [number[], number[]] = [[], []];
     for (let round = 0; round < rounds; round++) {
       alone.push(await batchTime(servers, checkpoint, 1));

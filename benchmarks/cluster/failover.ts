@@ -1,16 +1,15 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { median, spread } from '../measure.js';
-import { Stage, type Servers } from './stage.js';
+import { checkpointsOn, Stage, type Servers } from './stage.js';
 
 /** The default session timeout, and two more. */
 const MOST_SECONDS = 12;
 
 /** Times SIGKILL to the first commit of those who are left. Gives whether the target is met. */
 export async function measureFailover(servers: Servers, members: number, rounds: number): Promise<boolean> {
-  const checkpoints = { PostgreSQL: servers.url, Kafka: `kafka://${servers.brokers.join()}` };
   const table: Record<string, object> = {};
   let met = true;
-  for (const [store, checkpoint] of Object.entries(checkpoints)) {
+  for (const [store, checkpoint] of Object.entries(checkpointsOn(servers))) {
     const [worker, driver]: [number[], number[]] = [[], []];
     await Stage.play(servers, checkpoint, async (stage) => {
       for (let round = 0; round < rounds; round++) {

@@ -18,6 +18,11 @@ export interface Servers {
   readonly url: string;
 }
 
+/** The shared checkpoints, by the name of their store. */
+export function checkpointsOn({ brokers, url }: Servers): Record<string, string> {
+  return { PostgreSQL: url, Kafka: `kafka://${brokers.join()}` };
+}
+
 export interface Member {
   readonly process: ChildProcess;
   workers: number;
